@@ -1,0 +1,1 @@
+"""Meters and estimators that work on plain arrays."""

@@ -1,0 +1,1 @@
+"""Board tops, platform cells and build flows."""

@@ -1,0 +1,1 @@
+"""Synthesizable Amaranth cores: the digital half of every chain."""

@@ -1,0 +1,17 @@
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
+settings.load_profile("seeded")
+
+RECORDINGS = Path(__file__).parents[2] / "shared" / "recordings"
+
+
+@pytest.fixture(scope="session")
+def recordings():
+    """The folder of public recordings, which is not part of the repository."""
+    if not RECORDINGS.is_dir():
+        pytest.skip("the public recordings are not in ../shared/recordings")
+    return RECORDINGS
