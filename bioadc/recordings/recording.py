@@ -13,6 +13,7 @@ class Recording:
 
     `read(first, count)` gives finite values for any stretch inside `0..length`, the same whichever
     way the recording is cut. `notes` are one-line remarks for the user, such as a bridged gap.
+    `start_s` is where sample 0 lies in the file, if only a stretch of it was opened.
     """
 
     source: str
@@ -21,6 +22,7 @@ class Recording:
     length: int
     read: Callable[[int, int], NDArray[np.float64]]
     notes: tuple[str, ...] = ()
+    start_s: float = 0.0
 
     @property
     def seconds(self) -> float:

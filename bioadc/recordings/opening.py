@@ -1,0 +1,184 @@
+"""From a file and the user's options to one channel in volts."""
+
+import math
+from collections.abc import Sequence
+from numbers import Real
+
+from bioadc.errors import BioadcError, unknown
+from bioadc.recordings.formats import PathOrArray, naming, read_source, source_name
+from bioadc.recordings.gaps import bridged
+from bioadc.recordings.pieces import cached, pieces
+from bioadc.recordings.recording import Recording
+from bioadc.recordings.scales import (
+    COUNTS,
+    NOT_A_VOLTAGE,
+    may_be_voltage,
+    parse_unit_option,
+    volts_per,
+)
+from bioadc.recordings.source import Channel, FileFault, Reader, Samples
+
+MAX_HOURS = 72
+MAX_SAMPLES = 500_000_000
+
+
+def open_recording(
+    source: PathOrArray,
+    *,
+    channel: str | int | None = None,
+    rate: float | None = None,
+    unit: str | None = None,
+    start: float | None = None,
+    seconds: float | None = None,
+) -> Recording:
+    """Open one channel of a WFDB, EDF, BDF, WAV, NumPy or text file, or of an array.
+
+    `channel` is a name or an index from 0; the default is the first voltage. `rate` (Hz) and
+    `unit` (`mV`, or a scale such as `44.9nV/count`) supply what the file lacks, and overrule it
+    with a note. `start` and `seconds` choose a stretch. Raises BioadcError on bad input.
+    """
+    check_options(rate, unit)
+    _check_number("--start", 0.0 if start is None else start, zero_allowed=True)
+    if seconds is not None:
+        _check_number("--seconds", seconds)
+    name = source_name(source)
+    with naming(name):
+        found = read_source(source)
+        chosen = _choose(found.channels, channel)
+        rate_hz, volts = rate_of(chosen, rate), volts_of(chosen, unit)
+        if rate_hz is None or volts is None:
+            raise FileFault("; and ".join(lacking(chosen, rate, unit)))
+        first, length, cut = _stretch(chosen.length, rate_hz, start or 0.0, seconds)
+        start_s = first / rate_hz
+
+        def read_volts(offset: int, count: int) -> Samples:
+            return chosen.read(first + offset, count) * volts
+
+        whole, gaps = bridged(cached(read_volts, length), length, rate_hz, start_s)
+
+    def read(offset: int, count: int) -> Samples:
+        with naming(name):
+            return whole(offset, count)
+
+    notes = (*found.notes, *chosen.notes, *overruled(chosen, rate, unit), *cut, *gaps)
+    if _is_flat(read, length):
+        notes += (f"channel {chosen.name!r} is flat: every sample has the same value",)
+    return Recording(
+        name, chosen.name, rate_hz, length, cached(read, length) if gaps else read, notes, start_s
+    )
+
+
+def check_options(rate: float | None, unit: str | None) -> None:
+    if rate is not None:
+        _check_number("--rate", rate)
+    if unit is not None:
+        parse_unit_option(unit)
+
+
+def rate_of(channel: Channel, rate: float | None) -> float | None:
+    rate_hz = rate or channel.rate_hz
+    return float(rate_hz) if rate_hz and 0 < rate_hz < math.inf else None
+
+
+def volts_of(channel: Channel, unit: str | None) -> float | None:
+    """Volts for a stored value of 1, if the file and the option settle it."""
+    if unit is None or not may_be_voltage(channel.unit):
+        return volts_per(channel.unit)
+    volts, per_count = parse_unit_option(unit)
+    return volts if per_count or channel.unit != COUNTS else None
+
+
+def lacking(channel: Channel, rate: float | None, unit: str | None) -> list[str]:
+    """What is still unknown, each with the option that supplies it."""
+    wants = []
+    if rate_of(channel, rate) is None:
+        wants.append(("the sample rate is not stated; give --rate in Hz", channel.rate_hint))
+    if volts_of(channel, unit) is None and may_be_voltage(channel.unit):
+        want = (
+            "the values are raw counts; give --unit with the size of one, such as 0.5uV/count"
+            if channel.unit == COUNTS
+            else "the unit is not stated; give --unit V, mV, uV or a scale such as 0.5uV/count"
+        )
+        wants.append((want, channel.unit_hint))
+    return [f"{want} ({hint})" if hint else want for want, hint in wants]
+
+
+def overruled(channel: Channel, rate: float | None, unit: str | None) -> list[str]:
+    notes = []
+    if rate and channel.rate_hz and not math.isclose(rate, channel.rate_hz):
+        notes.append(f"--rate {rate:g} overrules the file's {channel.rate_hz:g} Hz")
+    stated = volts_per(channel.unit)
+    if unit and stated and not math.isclose(parse_unit_option(unit)[0], stated):
+        notes.append(f"--unit {unit} overrules the file's {channel.unit}")
+    return notes
+
+
+def _check_number(option: str, value: float, *, zero_allowed: bool = False) -> None:
+    if not (isinstance(value, Real) and 0 <= value < math.inf and (value or zero_allowed)):
+        least = "0 or more" if zero_allowed else "above 0"
+        raise BioadcError(f"{option} must be a finite number, {least}, not {value!r}")
+
+
+def _choose(channels: Sequence[Channel], wanted: str | int | None) -> Channel:
+    usable = [channel for channel in channels if may_be_voltage(channel.unit)]
+    if not usable:
+        units = ", ".join(sorted({str(channel.unit) for channel in channels}))
+        raise FileFault(f"no channel is a voltage (it has {units})")
+    if wanted is None:
+        return next((channel for channel in usable if volts_per(channel.unit)), usable[0])
+    chosen = _find(channels, wanted)
+    if not may_be_voltage(chosen.unit):
+        stated = "" if chosen.unit == NOT_A_VOLTAGE else f" (its unit is {chosen.unit})"
+        raise FileFault(
+            f"channel {chosen.name!r} is not a voltage{stated}; "
+            f"choose one that is, such as {usable[0].name!r}"
+        )
+    return chosen
+
+
+def _find(channels: Sequence[Channel], wanted: str | int) -> Channel:
+    def loosely(name: str) -> str:
+        return name.strip(" .").casefold()  # EDF writers pad labels with dots
+
+    if isinstance(wanted, str):
+        for spelling in (str, loosely):
+            matches = [i for i, c in enumerate(channels) if spelling(c.name) == spelling(wanted)]
+            if len(matches) > 1:
+                raise FileFault(f"channels {matches} are all named {wanted!r}; give the index")
+            if matches:
+                return channels[matches[0]]
+        if not wanted.strip().removeprefix("-").isdecimal():
+            raise FileFault(str(unknown("channel", wanted, [c.name for c in channels])))
+    if not 0 <= int(wanted) < len(channels):
+        raise FileFault(f"no channel {wanted}; its channels are numbered 0 to {len(channels) - 1}")
+    return channels[int(wanted)]
+
+
+def _stretch(
+    total: int, rate_hz: float, start: float, seconds: float | None
+) -> tuple[int, int, tuple[str, ...]]:
+    """The first sample, the length, and a note if that is less than was asked for."""
+    first = round(min(start * rate_hz, total))
+    if first >= total:
+        raise FileFault(f"--start {start:g} is past its end at {total / rate_hz:g} s")
+    length = total - first
+    notes: tuple[str, ...] = ()
+    if seconds is not None:
+        asked = round(min(seconds * rate_hz, length + 1))
+        if asked > length:
+            notes = (f"--seconds {seconds:g} passes the end; cut to {length / rate_hz:g} s",)
+        length = min(length, asked)
+    if length < 2:
+        raise FileFault("fewer than 2 samples are no signal; take a longer stretch")
+    if length > MAX_SAMPLES or length / rate_hz > MAX_HOURS * 3600:
+        raise FileFault(
+            f"{length / rate_hz / 3600:.4g} h in {length} samples is over the limit of "
+            f"{MAX_HOURS} h or {MAX_SAMPLES // 10**6} million samples; "
+            "choose a stretch with --start and --seconds"
+        )
+    return first, length, notes
+
+
+def _is_flat(read: Reader, length: int) -> bool:
+    level = read(0, 1)[0]
+    return all((samples == level).all() for _, samples in pieces(read, length))

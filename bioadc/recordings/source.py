@@ -1,0 +1,91 @@
+"""What a format's reader finds in a file, before the user's options are applied."""
+
+from bisect import bisect_right
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bioadc.errors import BioadcError
+
+Samples = NDArray[np.float64]
+Reader = Callable[[int, int], Samples]
+
+MAX_FILE_BYTES = 8 * 10**9
+
+
+class FileFault(BioadcError):
+    """A reader's complaint, worded to follow the file's name. It never quotes the file's text."""
+
+
+@dataclass(frozen=True)
+class Channel:
+    """One signal as it is stored. `read(first, count)` gives values in `unit`, NaN where missing.
+
+    A rate or unit that the file does not state is None, and its hint may help the user find it.
+    """
+
+    name: str
+    rate_hz: float | None
+    unit: str | None
+    length: int
+    read: Reader
+    notes: tuple[str, ...] = ()
+    rate_hint: str = ""
+    unit_hint: str = ""
+
+
+@dataclass(frozen=True)
+class Source:
+    format: str
+    channels: tuple[Channel, ...]
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Segment:
+    """`length` samples that belong at position `first` of a channel."""
+
+    first: int
+    length: int
+    read: Reader
+
+
+def joined(segments: Sequence[Segment]) -> Reader:
+    """A reader of ordered segments, with NaN between them."""
+    starts = [segment.first for segment in segments]
+
+    def read(first: int, count: int) -> Samples:
+        samples = np.full(count, np.nan)
+        touched = slice(
+            max(bisect_right(starts, first) - 1, 0), bisect_right(starts, first + count)
+        )
+        for segment in segments[touched]:
+            low = max(first, segment.first)
+            high = min(first + count, segment.first + segment.length)
+            if low < high:
+                samples[low - first : high - first] = segment.read(low - segment.first, high - low)
+        return samples
+
+    return read
+
+
+def shifted(read: Reader, offset: int) -> Reader:
+    return lambda first, count: read(first + offset, count)
+
+
+def printable(text: str) -> str:
+    """A name from a file, fit for one line of a terminal."""
+    return " ".join("".join(c if c.isprintable() else " " for c in text).split())[:80]
+
+
+def checked_size(path: Path) -> int:
+    size = path.stat().st_size
+    if size > MAX_FILE_BYTES:
+        raise FileFault(
+            f"{size / 1e9:.1f} GB is over the limit of {MAX_FILE_BYTES / 1e9:g} GB a file; "
+            "save a shorter stretch or fewer channels"
+        )
+    return size
