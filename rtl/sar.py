@@ -1,0 +1,69 @@
+"""The successive-approximation register."""
+
+from amaranth import Cat, Module, Mux, Signal, unsigned
+from amaranth.lib import stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from bioadc.rtl.outlet import Outlet
+
+
+class SarController(wiring.Component):
+    """A binary search that takes `bits` clocks for `bits` bits, one conversion after another.
+
+    The register is non-redundant: the flip-flops of `dac` are the sequencer too. They hold the
+    bits decided so far, a 1 on trial, and zeros below it, so the lowest 1 marks the step. The last
+    decision would wipe out that mark; it goes straight to the output register, on the edge that
+    reloads 100...0. The only other flip-flop is `sample`. Decoded from `dac` it could glitch as
+    the mark moves, and spoil the held voltage.
+
+    Reset leaves the core in an MSB cycle. Only rising edges are used.
+
+    Members
+    -------
+    comparator : In(1)
+        1 if the held input is at or above the level of `dac`. Each edge takes the verdict on the
+        value that `dac` had during the clock before it.
+    dac : Out(bits)
+    sample : Out(1)
+        High for the MSB cycle. The analog side tracks in the first half of it, and then holds.
+    out : Out(stream of unsigned(bits))
+    overrun : Out(1)
+        A word was dropped because the last was still unread. Stays high until reset.
+
+    Attributes
+    ----------
+    delay_clocks : from the edge that starts an MSB cycle to the edge at which its word turns valid.
+    """
+
+    def __init__(self, *, bits: int = 8) -> None:
+        if not 4 <= bits <= 16:
+            raise ValueError(f"bits must be 4 to 16, not {bits}")
+        self.bits = self.delay_clocks = bits
+        super().__init__(
+            {
+                "comparator": In(1),
+                "dac": Out(bits, init=1 << bits - 1),
+                "sample": Out(1, init=1),
+                "out": Out(stream.Signature(unsigned(bits))),
+                "overrun": Out(1),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        m.submodules.outlet = outlet = Outlet(unsigned(self.bits))
+        wiring.connect(m, outlet.out, wiring.flipped(self.out))
+
+        dac, last = self.dac, self.dac[0]
+        # The MSB is on trial whenever no other bit is, so even an upset to all zeros moves on.
+        marks = Cat(dac[:-1], 1)
+        trial, decided = Signal(self.bits), Signal(self.bits)
+        m.d.comb += [
+            trial.eq(Cat(last, *(marks[n] & ~marks[:n].any() for n in range(1, self.bits)))),
+            decided.eq(Mux(self.comparator, dac, dac & ~trial)),
+            outlet.word.payload.eq(decided),
+            outlet.word.valid.eq(last),
+            self.overrun.eq(outlet.overrun),
+        ]
+        m.d.sync += [dac.eq(Mux(last, dac.init, decided | trial >> 1)), self.sample.eq(last)]
+        return m
