@@ -1,7 +1,23 @@
 """Recordings in the formats people have, read as volts on a uniform grid."""
 
-from bioadc.recordings.opening import open_recording
+from bioadc.recordings.description import (
+    ChannelDescription,
+    RecordingDescription,
+    describe_recording,
+)
+from bioadc.recordings.export import write_edf, write_wfdb
+from bioadc.recordings.opening import open_recording, reference_beats
 from bioadc.recordings.recording import Recording
 from bioadc.recordings.synthetic import synthetic_ecg
 
-__all__ = ["Recording", "open_recording", "synthetic_ecg"]
+__all__ = [
+    "ChannelDescription",
+    "Recording",
+    "RecordingDescription",
+    "describe_recording",
+    "open_recording",
+    "reference_beats",
+    "synthetic_ecg",
+    "write_edf",
+    "write_wfdb",
+]

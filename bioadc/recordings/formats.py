@@ -11,6 +11,7 @@ from bioadc.errors import BioadcError
 from bioadc.recordings.array_formats import read_array, read_npy, read_npz, read_wav
 from bioadc.recordings.edf_format import is_edf, read_edf
 from bioadc.recordings.source import FileFault, Source, checked_size
+from bioadc.recordings.text_format import read_text
 from bioadc.recordings.wfdb_format import find_header, read_wfdb
 
 PathOrArray = str | os.PathLike[str] | ArrayLike
@@ -97,6 +98,4 @@ def _read_file(path: Path) -> Source:
         )
     if suffix == ".hea":
         raise FileFault("wfdb needs the header's extension in lower case; rename it")
-    from bioadc.recordings.text_format import read_text
-
     return read_text(path)

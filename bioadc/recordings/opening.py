@@ -1,11 +1,12 @@
 """From a file and the user's options to one channel in volts."""
 
 import math
+import os
 from collections.abc import Sequence
 from numbers import Real
 
 from bioadc.errors import BioadcError, unknown
-from bioadc.recordings.formats import PathOrArray, naming, read_source, source_name
+from bioadc.recordings.formats import PathOrArray, local_path, naming, read_source, source_name
 from bioadc.recordings.gaps import bridged
 from bioadc.recordings.pieces import cached, pieces
 from bioadc.recordings.recording import Recording
@@ -17,6 +18,7 @@ from bioadc.recordings.scales import (
     volts_per,
 )
 from bioadc.recordings.source import Channel, FileFault, Reader, Samples
+from bioadc.recordings.wfdb_format import find_header, read_beats
 
 MAX_HOURS = 72
 MAX_SAMPLES = 500_000_000
@@ -66,6 +68,15 @@ def open_recording(
     return Recording(
         name, chosen.name, rate_hz, length, cached(read, length) if gaps else read, notes, start_s
     )
+
+
+def reference_beats(source: PathOrArray) -> Samples | None:
+    """The labelled beats of a WFDB record, in s from the file's start; None without an .atr."""
+    if not isinstance(source, str | os.PathLike):
+        return None
+    with naming(source_name(source)):
+        header = find_header(local_path(source))
+        return read_beats(header) if header else None
 
 
 def check_options(rate: float | None, unit: str | None) -> None:

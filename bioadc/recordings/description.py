@@ -1,0 +1,69 @@
+"""What a file holds, for a user who has yet to choose a channel."""
+
+from dataclasses import dataclass
+
+from bioadc.recordings.formats import PathOrArray, naming, read_source, source_name
+from bioadc.recordings.opening import (
+    MAX_SAMPLES,
+    check_options,
+    lacking,
+    overruled,
+    rate_of,
+    volts_of,
+)
+from bioadc.recordings.pieces import extremes
+
+
+@dataclass(frozen=True)
+class ChannelDescription:
+    """None stands for what is unknown. A channel that is no voltage has no peak-to-peak."""
+
+    index: int
+    name: str
+    rate_hz: float | None
+    unit: str | None
+    length: int
+    peak_to_peak_mv: float | None
+
+    @property
+    def seconds(self) -> float | None:
+        return self.length / self.rate_hz if self.rate_hz else None
+
+
+@dataclass(frozen=True)
+class RecordingDescription:
+    source: str
+    format: str
+    channels: tuple[ChannelDescription, ...]
+    notes: tuple[str, ...]
+
+
+def describe_recording(
+    source: PathOrArray, *, rate: float | None = None, unit: str | None = None
+) -> RecordingDescription:
+    """List a file's channels. For whatever it lacks, a note names the option that supplies it."""
+    check_options(rate, unit)
+    name = source_name(source)
+    with naming(name):
+        found = read_source(source)
+    channels = []
+    notes = list(found.notes)
+    for index, channel in enumerate(found.channels):
+        notes += [*channel.notes, *lacking(channel, rate, unit), *overruled(channel, rate, unit)]
+        volts, span_mv = volts_of(channel, unit), None
+        if channel.length > MAX_SAMPLES:
+            notes.append(f"channels of over {MAX_SAMPLES // 10**6} million samples are not scanned")
+        elif volts:
+            with naming(name):
+                span = extremes(channel.read, channel.length)
+            if span:
+                span_mv = (span[1] - span[0]) * volts * 1e3
+            else:
+                notes.append(f"channel {channel.name!r} has no valid sample")
+        shown = unit if unit and volts else channel.unit
+        channels.append(
+            ChannelDescription(
+                index, channel.name, rate_of(channel, rate), shown, channel.length, span_mv
+            )
+        )
+    return RecordingDescription(name, found.format, tuple(channels), tuple(dict.fromkeys(notes)))

@@ -1,0 +1,80 @@
+"""The cells of a text table: numbers, clock times and blanks."""
+
+import math
+import re
+from collections.abc import Iterable
+
+from bioadc.recordings.source import FileFault
+
+_MISSING = {"", "-", "--", "?", ".", "nan", "-nan", "na", "n/a", "#n/a", "#nv", "null", "none"}
+_GROUPED = {
+    ".": re.compile(r"[-+]?[1-9]\d{0,2}(?:[,' \u2019]\d{3})+(?:\.\d*)?"),
+    ",": re.compile(r"[-+]?[1-9]\d{0,2}(?:[.' \u2019]\d{3})+(?:,\d*)?"),
+}
+_PLAIN = str.maketrans({"−": "-", "\u2013": "-", "\xa0": " ", "\u202f": " "})
+_CLOCK = re.compile(
+    r"(?i)[-\d/. ,]*?(?:[a-z]{3,9}[-\d/. ,]+?)?(?:(?<=\d)[T_])?(?<![\d:])"
+    r"(?:(?P<hours>\d{1,3}):)?(?P<minutes>\d{1,4}):(?P<seconds>\d\d(?:[.,]\d+)?)"
+    r"\s*(?P<half>[ap]m)?\s*(?:z|utc|gmt)?"
+    r"(?:(?P<sign>[-+])(?P<zone_hours>\d\d):?(?P<zone_minutes>\d\d)?)?(?: [-\d/.]+)?"
+)
+
+
+def trimmed(cell: str) -> str:
+    return cell.translate(_PLAIN).strip(" \t'\"\ufeff\u200b\x1a")
+
+
+def number(cell: str, decimal: str) -> float | None:
+    """The cell's value; NaN if it marks a missing one; None if it is something else."""
+    text = trimmed(cell)
+    if text.lower() in _MISSING:
+        return math.nan
+    if _GROUPED[decimal].fullmatch(text):
+        text = re.sub(rf"[^-\d{decimal}]", "", text)
+    try:
+        return None if "_" in text else float(text.replace(decimal, "."))
+    except ValueError:
+        return None
+
+
+def clock(cell: str) -> float | None:
+    """Seconds since midnight or since the start. A date is passed over, so its order is moot."""
+    text = trimmed(cell).strip("[]")
+    if text.lower() in _MISSING:
+        return math.nan
+    match = _CLOCK.fullmatch(text) if ":" in text and len(text) < 60 else None
+    if not match:
+        return None
+    hours = int(match["hours"] or 0)
+    if match["half"]:
+        hours = hours % 12 + 12 * (match["half"].lower() == "pm")
+    minutes = 60 * hours + int(match["minutes"])
+    if match["sign"]:
+        zone = 60 * int(match["zone_hours"]) + int(match["zone_minutes"] or 0)
+        minutes -= zone if match["sign"] == "+" else -zone
+    return 60 * minutes + float(match["seconds"].replace(",", "."))
+
+
+def is_value(cell: str) -> bool:
+    """Whether the cell holds a number, with either decimal mark, or a clock time."""
+    values = (number(cell, "."), number(cell, ","), clock(cell))
+    return any(value is not None and not math.isnan(value) for value in values)
+
+
+def decimal_mark(cells: Iterable[str]) -> str:
+    """The decimal mark of a column, from a sample of its cells."""
+    texts = [trimmed(cell) for cell in cells if is_value(cell)]
+    marked = [text for text in texts if "," in text or "." in text]
+    if not marked:
+        return "."
+    commas = sum(text.rfind(",") > text.rfind(".") for text in marked)
+    mark, other = (",", ".") if 2 * commas > len(marked) else (".", ",")
+    if all(_GROUPED[other].fullmatch(text) for text in marked):
+        # 998, 1,002: whole numbers with their thousands set off, or a leap from 998 to about 1?
+        hundreds = sum(bool(re.fullmatch(r"[-+]?\d{3}", text)) for text in texts)
+        if 10 * hundreds > len(texts):
+            raise FileFault(
+                f"{mark!r} may be a decimal mark or set off thousands; "
+                "save the numbers without a thousands separator"
+            )
+    return mark
