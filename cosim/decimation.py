@@ -1,3 +1,4 @@
+# amaranth: UnusedElaboratable=no
 """The decimator's specification, and the design of taps that meet it."""
 
 import math
@@ -11,7 +12,9 @@ from scipy import signal
 from bioadc.analog_models.errors import BioadcError
 from bioadc.analog_models.parameters import ASSUMED, Block, parameter
 from bioadc.analog_models.units import format_si
+from bioadc.cosim.coding import UniformCoding
 from bioadc.rtl.decimator import Decimator
+from bioadc.rtl.sigma_delta import SigmaDeltaCore
 
 RIPPLE_DB = 0.015  # either way from the gain at DC
 REJECTION_DB = 80.0
@@ -59,6 +62,17 @@ class Decimation(Block):
             fir_ratio=self.fir_ratio,
             tap_bits=self.tap_bits,
             data_bits=self.data_bits,
+        )
+
+    def coding(self, clock_hz: float, full_scale: float) -> UniformCoding:
+        """The words of a modulator whose bits stand for ± `full_scale` volts."""
+        return UniformCoding(
+            step=full_scale / 2 ** (self.data_bits - 1),
+            zero=0,
+            bits=self.data_bits,
+            signed=True,
+            rate_hz=self.output_rate(clock_hz),
+            latency_s=SigmaDeltaCore(self.core(clock_hz)).delay_clocks / clock_hz,
         )
 
     def response(self, clock_hz: float, hz: ArrayLike) -> NDArray[np.float64]:
