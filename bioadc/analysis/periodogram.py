@@ -55,7 +55,7 @@ class Periodogram:
         self.band_hz = _edges(band_hz, rate_hz / 2)
         self.low, self.high = (edge / self.bin_hz for edge in self.band_hz)
         self.bins = np.arange(count // 2 + 1)
-        self.hz = self.bins * self.bin_hz
+        self.hz = self.bins.astype(np.float64) * self.bin_hz
         # A bin counts by how much of its width lies in the band.
         inside = np.minimum(self.bins + 0.5, self.high) - np.maximum(self.bins - 0.5, self.low)
         self._widths = np.maximum(inside, 0)

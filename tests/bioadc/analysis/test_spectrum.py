@@ -28,8 +28,10 @@ def db(power_ratio):
 def test_an_ideal_quantiser_reads_as_theory_and_adctoolbox_say(bits, cycles):
     codes = np.floor(2 ** (bits - 1) * (1 + 0.99999 * sine(cycles, 2**14)))
     found = measure_spectrum(codes, 2**14, full_scale=2**bits)
-    # Off a bin, it must be told to cut out the whole of the tone's skirt.
-    theirs = analyze_spectrum(codes, win_type="hann", side_bin=100, create_plot=False)
+    # It must be told how far the tone's skirt stands above the noise: 15 dB less for each octave.
+    theirs = analyze_spectrum(
+        codes, win_type="hann", side_bin=round(2 ** (0.4 * bits)), create_plot=False
+    )
     assert found.sndr_db == pytest.approx(6.02 * bits + 1.76, abs=0.3)
     assert found.sndr_db == pytest.approx(theirs["sndr_dbc"], abs=0.3)
     assert found.enob == pytest.approx(bits, abs=0.05)
