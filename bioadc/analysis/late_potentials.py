@@ -151,7 +151,11 @@ def _vector_magnitude(beat: Floats, middle: int, rate_hz: float) -> Floats:
     )
 
     def inward(part: Floats) -> Floats:
-        return signal.sosfilt(sections, part - part[..., :1])
+        # Run in on the part's point reflection, or the slope of the T wave would start it ringing.
+        level = part - part[..., :1]
+        run_in = -level[..., round(0.1 * rate_hz) : 0 : -1]
+        filtered = signal.sosfilt(sections, np.concatenate([run_in, level], -1) - run_in[..., :1])
+        return filtered[..., run_in.shape[-1] :]
 
     early, late = inward(beat[..., :middle]), inward(beat[..., middle:][..., ::-1])[..., ::-1]
     return np.linalg.norm(np.concatenate([early, late], axis=-1), axis=-2)

@@ -34,8 +34,9 @@ Loader = Callable[[], NDArray[Any]]
 
 def read_array(values: ArrayLike) -> Source:
     try:
-        array = np.ma.filled(values.astype(float), np.nan) if np.ma.isMA(values) else values  # type: ignore[union-attr]
-        table = np.asarray(array)
+        if isinstance(values, np.ma.MaskedArray):
+            values = np.ma.filled(values.astype(float), np.nan)
+        table = np.asarray(values)
     except (ValueError, TypeError):
         raise FileFault("it is not a rectangular array of numbers") from None
     return Source("NumPy", _channels(lambda: table, "", None, None))

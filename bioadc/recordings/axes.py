@@ -18,6 +18,6 @@ def looks_like_axis(values: Samples) -> bool:
         return False
     # A short piece of a slow wave may also rise throughout, but not for long, nor evenly.
     rises = steps[steps > 0]
-    return len(rises) >= 64 or (
+    return len(rises) >= 64 or bool(
         len(rises) >= _FEWEST_ROWS - 1 and np.quantile(rises, 0.9) <= 2.01 * np.quantile(rises, 0.1)
     )

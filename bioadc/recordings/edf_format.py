@@ -130,7 +130,8 @@ def _channel(
 ) -> Channel:
     name = printable(signal.label) or f"signal {index}"
     unit = stated_unit(printable(signal.physical_dimension), name)
-    per_record, rate_hz = signal.samples_per_data_record, signal.sampling_frequency
+    per_record = signal.samples_per_data_record
+    rate_hz = float(f"{signal.sampling_frequency:.14g}")  # 1009 / 1.009 is 1000
     try:
         gain = (signal.physical_max - signal.physical_min) / (
             signal.digital_max - signal.digital_min

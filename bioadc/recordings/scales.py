@@ -20,7 +20,8 @@ _SCALE = re.compile(
 )
 _OTHER_QUANTITY = re.compile(
     r"(?i)(?<![a-z])(acc|accel\w*|gyro\w*|digital|di|[io][12]$|marker|event|trigger|status|label"
-    r"|annotation|not used|battery|pleth|resp|spo2|temp|temperature|hr|heart.?rate)(?![a-z])"
+    r"|subject|patient|id|annotation|not used"
+    r"|battery|pleth|resp|spo2|temp|temperature|hr|heart.?rate)(?![a-z])"
 )
 
 

@@ -6,14 +6,16 @@ from collections.abc import Iterable
 
 from bioadc.recordings.source import FileFault
 
-_MISSING = {"", "-", "--", "?", ".", "nan", "-nan", "na", "n/a", "#n/a", "#nv", "null", "none"}
+_MISSING = {"", "-", "--", "?", ".", "nan", "-nan", "na", "n/a", "null", "none"}
+_SPREADSHEET_ERROR = re.compile(r"#(?:N/A|NV|[A-Z/0]{3,6}[!?])")
 _GROUPED = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}(?:[,' \u2019]\d{3})+(?:\.\d*)?"),
     ",": re.compile(r"[-+]?[1-9]\d{0,2}(?:[.' \u2019]\d{3})+(?:,\d*)?"),
 }
 _PLAIN = str.maketrans({"−": "-", "\u2013": "-", "\xa0": " ", "\u202f": " "})
+_PLAIN |= {code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}  # full-width forms
 _CLOCK = re.compile(
-    r"(?i)[-\d/. ,]*?(?:[a-z]{3,9}[-\d/. ,]+?)?(?:(?<=\d)[T_])?(?<![\d:])"
+    r"(?i)(?:(?:\d{1,4}[-/. ](?:\d\d?|[a-z]{3,9})[-/. ]|[a-z]{3,9} \d\d?,? )\d{1,4}[ T_]+)?"
     r"(?:(?P<hours>\d{1,3}):)?(?P<minutes>\d{1,4}):(?P<seconds>\d\d(?:[.,]\d+)?)"
     r"\s*(?P<half>[ap]m)?\s*(?:z|utc|gmt)?"
     r"(?:(?P<sign>[-+])(?P<zone_hours>\d\d):?(?P<zone_minutes>\d\d)?)?(?: [-\d/.]+)?"
@@ -24,10 +26,19 @@ def trimmed(cell: str) -> str:
     return cell.translate(_PLAIN).strip(" \t'\"\ufeff\u200b\x1a")
 
 
+def is_comment(line: str) -> bool:
+    text = line.lstrip(' \t"')
+    return text.startswith(("#", "%", "//")) and not _SPREADSHEET_ERROR.match(text)
+
+
+def _is_missing(text: str) -> bool:
+    return text.lower() in _MISSING or bool(_SPREADSHEET_ERROR.fullmatch(text))
+
+
 def number(cell: str, decimal: str) -> float | None:
     """The cell's value; NaN if it marks a missing one; None if it is something else."""
     text = trimmed(cell)
-    if text.lower() in _MISSING:
+    if _is_missing(text):
         return math.nan
     if _GROUPED[decimal].fullmatch(text):
         text = re.sub(rf"[^-\d{decimal}]", "", text)
@@ -40,7 +51,7 @@ def number(cell: str, decimal: str) -> float | None:
 def clock(cell: str) -> float | None:
     """Seconds since midnight or since the start. A date is passed over, so its order is moot."""
     text = trimmed(cell).strip("[]")
-    if text.lower() in _MISSING:
+    if _is_missing(text):
         return math.nan
     match = _CLOCK.fullmatch(text) if ":" in text and len(text) < 60 else None
     if not match:

@@ -88,7 +88,7 @@ def _grid(axes: list[int], layout: Layout, table: Table) -> _Grid:
     except FileFault as fault:
         # A counter that wraps is no fault, but times that cannot be trusted are worth a word.
         remark = (f"{fault}, so the rows are taken as evenly spaced",) if scale else ()
-        return _Grid(stated, hint=str(fault) if scale else "", notes=remark if stated else ())
+        return _Grid(stated, hint=str(fault) if scale else "", notes=remark)
     if scale is None:
         fractional = not np.array_equal(read(0, 2), np.rint(read(0, 2)))
         named = _TIME_NAME.search(layout.header.names.get(column, ""))

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 from bioadc.recordings.scales import COUNTS, stated_unit, volts_per
 from bioadc.recordings.source import printable
-from bioadc.recordings.text_cells import is_value, trimmed
+from bioadc.recordings.text_cells import is_comment, is_value, trimmed
 
 SECONDS_PER = dict.fromkeys(("s", "sec", "secs", "second", "seconds", "sek"), 1.0)
 SECONDS_PER |= dict.fromkeys(("ms", "msec", "millis", "millisecond", "milliseconds"), 1e-3)
@@ -22,7 +22,7 @@ _PERSONAL = re.compile(
 )
 _SIGNAL_WORD = re.compile(
     r"(?i)(?:e[ckemo]g|lead|ch|channel|signal|voltage|value|amplitude|raw|filtered|time|sample"
-    r"|data|ml|av[rlf]|i{1,3}|[a-z])?\d*"
+    r"|data|index|volts?|zeit|temps|tiempo|ml|av[rlf]|i{1,3}|[a-z])?\d*"
 )
 _OTHER_UNIT = re.compile(
     r"(?i)mmhg|k?pa|cmh2o|bpm|%|°[cf]|deg ?[cf]?|m?g|m/s.*|[kmuµ]?(?:ohms?|ω|a)|hz|l/min|rad/s"
@@ -76,7 +76,7 @@ def read_header(lines: list[str], rows: list[list[str]], columns: list[int], wid
                 header.names[column] = printable(name)
                 header.units[column] = header.units.get(column) or unit
             break
-        if not lines[len(rows) - above].lstrip().startswith(("#", "%", "//")):
+        if not is_comment(lines[len(rows) - above]):
             break
     header.rate_hz = header.rate_hz or _stated_rate(lines)
     for line in lines:
@@ -99,11 +99,11 @@ def _is_unit(text: str) -> bool:
 
 
 def _unbracketed(cell: str) -> str:
-    return printable(cell.strip("#%()[] ") or cell)
+    return printable(cell.strip("#%()[] ") or cell).strip("-")
 
 
 def _is_unit_row(row: list[str], columns: list[int], follows_names: bool) -> bool:
-    cells = [_unbracketed(row[i]) for i in columns if i < len(row) and row[i]]
+    cells = [cell for i in columns if i < len(row) and (cell := _unbracketed(row[i]))]
     if not cells or _UNIT.match(" ".join(row)):
         return False
     units = [cell for cell in cells if _is_unit(cell)]
@@ -125,17 +125,25 @@ def _is_name_row(line: str, row: list[str], columns: list[int], width: int) -> b
     cells = ["".join(row[i : i + 1]) for i in columns]
     if not all(cells[1:]) or not any(cells) or any(map(is_value, cells)):
         return False
-    if _PERSONAL.search(cells[0]) or _RATE.search(line) or _UNIT.match(line.strip("#% ")):
+    if _RATE.search(line) or _UNIT.match(line.strip("#% ")):
         return False
-    if any(row[width:]) and "Increment" not in row:
-        return False
-    if columns[0] and _PERSONAL.search(row[0]) and len(row) == 2:
+    if (width == 1 and any(row[1:])) or _may_name_a_person([cell for cell in row if cell]):
         return False
     if len(columns) > 1:
         return True
     # Above a single column, a title looks just like a heading.
     words = _name_and_unit(cells[0])[0].split()
     return (len(words) == 1 and ":" not in words[0]) or all(map(_SIGNAL_WORD.fullmatch, words))
+
+
+def _may_name_a_person(cells: list[str]) -> bool:
+    if _PERSONAL.search(cells[0]) and (len(cells) <= 2 or re.search("[:,]", cells[0])):
+        return True
+    words = " ".join(cells).split()
+    return all(
+        word.istitle() and re.sub("[-'.,]", "", word).isalpha() and not _SIGNAL_WORD.fullmatch(word)
+        for word in words
+    )
 
 
 def _name_and_unit(cell: str) -> tuple[str, str]:

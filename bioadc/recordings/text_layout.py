@@ -12,10 +12,9 @@ import numpy as np
 
 from bioadc.recordings.axes import looks_like_axis
 from bioadc.recordings.source import FileFault
-from bioadc.recordings.text_cells import clock, decimal_mark, is_value, number, trimmed
+from bioadc.recordings.text_cells import clock, decimal_mark, is_comment, is_value, number, trimmed
 from bioadc.recordings.text_header import Header, read_header
 
-COMMENT_MARKS = ("#", "%", "//")
 BLANKS, WHOLE_LINE = " ", "\n"  # as separators
 
 _HEAD_BYTES = 1 << 18
@@ -57,11 +56,6 @@ def split(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
 
 def is_blank(line: str) -> bool:
     return not line.strip(" \t\n,;|\"'\xa0\x1a\0")
-
-
-def is_comment(line: str) -> bool:
-    text = line.lstrip(' \t"')
-    return text.startswith(COMMENT_MARKS) and not text.upper().startswith(("#N/A", "#NV"))
 
 
 def find_layout(path: Path) -> Layout:
@@ -194,9 +188,12 @@ def _first_data_line(
         numbered = len(row) > 1 and texts in (counting, ["", *counting[:-1]])
         if numbered and any("." in cell for cell in sample[-1]):
             continue
-        if len(row) >= needed and values and values[0] is not None:
-            if is_value(cells[0][0]) or None not in values:
-                return index
+        present = [is_value(cell) for cell, _ in cells]
+        if len(row) < needed or not re.search(r"\w", "".join(texts)):
+            continue
+        # A first row with one bad cell is data too, so that the fault is reported where it lies.
+        if None not in values or present[0] or 2 * sum(present) > len(present):
+            return index
     raise FileFault(_NO_TABLE)
 
 
@@ -212,4 +209,6 @@ def _heading_cells(line: str, separator: str, width: int) -> list[str]:
     if '"' in line:
         return next(csv.reader([line], delimiter=" ", skipinitialspace=True))
     words = line.split()
-    return words if len(words) == width else re.split(r"\s+(?![\s(\[])", line)
+    if len(words) != width:
+        words = re.split(r"\s+(?![\s(\[])", line)  # a unit in brackets stays with its name
+    return words if len(words) <= width else [line]

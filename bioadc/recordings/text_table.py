@@ -10,8 +10,8 @@ from threading import Lock
 import numpy as np
 
 from bioadc.recordings.source import FileFault, Reader, Samples
-from bioadc.recordings.text_cells import clock, is_value, number
-from bioadc.recordings.text_layout import Layout, is_blank, is_comment, split
+from bioadc.recordings.text_cells import clock, is_comment, is_value, number
+from bioadc.recordings.text_layout import Layout, is_blank, split
 
 _CELLS_AT_ONCE = 1 << 15
 _LONGEST_LINE = 1 << 16
