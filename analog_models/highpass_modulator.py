@@ -1,0 +1,137 @@
+"""A first-order modulator whose bit stream also feeds a charge pump, which makes it a high-pass."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.constants import elementary_charge
+
+from bioadc.analog_models.loop import (
+    Loop,
+    Pinout,
+    Record,
+    Status,
+    edge_time,
+    input_at,
+    reaches,
+    record,
+)
+from bioadc.analog_models.noise import InputNoise, draw_key, normal
+from bioadc.analog_models.parameters import (
+    ASSUMED,
+    DERIVED,
+    FITTED,
+    PUBLISHED,
+    Block,
+    parameter,
+    switch,
+)
+from bioadc.analog_models.units import PS_PER_S
+
+PINOUT = Pinout(data=("comparator",), outputs=("dac", "pump_up", "pump_down"))
+
+_NOMINAL_CELSIUS = 27.0
+
+
+@dataclass(frozen=True)
+class ChargePump(Block):
+    """Each clock, Cfb takes the charge ± Ifb · tS2 (1 ± mismatch) (1 + slope · vfb) + injection."""
+
+    ifb: float = parameter(4e-9, "A", (1e-12, 1e-5), PUBLISHED, "pump current at 27 °C")
+    ts2: float = parameter(100e-9, "s", (1e-9, 1e-4), PUBLISHED, "length of a pulse")
+    cfb: float = parameter(40e-12, "F", (1e-13, 1e-8), PUBLISHED, "pump capacitor")
+    slope: float = parameter(
+        0.1, "/V", (-0.5, 0.5), FITTED, "0.5 % more current at 50 mV: a square term", ideal=0.0
+    )
+    mismatch: float = parameter(
+        0.001, "", (-0.5, 0.5), ASSUMED, "up is larger, and down smaller, by this", ideal=0.0
+    )
+    injection: float = parameter(
+        0.2e-18, "C", (-1e-14, 1e-14), ASSUMED, "what the switches leave each clock", ideal=0.0
+    )
+    shot_noise: bool = switch(True, DERIVED, "a pulse holds only 2500 electrons", ideal=False)
+    drift: float = parameter(500e-6, "/°C", (-5e-3, 5e-3), PUBLISHED, "of the current", ideal=0.0)
+    temperature: float = parameter(_NOMINAL_CELSIUS, "°C", (-55, 150), ASSUMED, "of the chip")
+
+    @property
+    def charge(self) -> float:
+        """Of one pulse."""
+        return self.ifb * (1 + self.drift * (self.temperature - _NOMINAL_CELSIUS)) * self.ts2
+
+
+@dataclass(frozen=True)
+class HighpassModulator(Block):
+    """With T the clock period and u the input's mean over it,
+
+    v = (u - vfb) / divider      x += T / Cint · (gm (v - cubic · v³) - Iref · y)      y = sign(x)
+    """
+
+    clock: float = parameter(256e3, "Hz", (1e4, 1e7), PUBLISHED, "sampling rate")
+    divider: float = parameter(2.0, "", (1, 100), PUBLISHED, "capacitive, ahead of gm")
+    gm: float = parameter(1.5e-6, "S", (1e-9, 1e-3), PUBLISHED, "transconductor")
+    cint: float = parameter(50e-12, "F", (1e-13, 1e-8), PUBLISHED, "integrating capacitor")
+    iref: float = parameter(250e-9, "A", (1e-10, 1e-4), PUBLISHED, "current DAC")
+    supply: float = parameter(1.5, "V", (0.1, 1.8), PUBLISHED, "both integrators stop here")
+    cubic: float = parameter(0.2, "/V²", (0, 10), ASSUMED, "of the transconductor", ideal=0.0)
+    noise: float = parameter(
+        150e-9, "V/√Hz", (0, 1e-3), ASSUMED, "at the transconductor: √(8 k T / gm)", ideal=0.0
+    )
+
+    @property
+    def full_scale(self) -> float:
+        return self.divider * self.iref / self.gm
+
+    @property
+    def input_noise(self) -> InputNoise:
+        return InputNoise(self.divider * self.noise)
+
+    def coefficient(self, pump: ChargePump) -> float:
+        """The paper's a: one pulse of the pump as a share of full scale."""
+        return pump.charge / pump.cfb / self.full_scale
+
+    def corner(self, pump: ChargePump) -> float:
+        return self.coefficient(pump) * self.clock / (2 * math.pi)
+
+    def loop(self, pump: ChargePump, rng: np.random.Generator) -> Loop:
+        pulse, integrate = pump.charge / pump.cfb, 1 / (self.clock * self.cint)
+        params = record(
+            period=PS_PER_S / self.clock,
+            up=pulse * (1 + pump.mismatch),
+            down=pulse * (1 - pump.mismatch),
+            slope=pump.slope,
+            injection=pump.injection / pump.cfb,
+            shot=math.sqrt(elementary_charge * pump.charge) / pump.cfb * pump.shot_noise,
+            attenuation=1 / self.divider,
+            cubic=self.cubic,
+            # Past this the cubic would fold back.
+            limit=1 / math.sqrt(3 * self.cubic) if self.cubic else math.inf,
+            gm=self.gm * integrate,
+            iref=self.iref * integrate,
+            supply=self.supply,
+            key=draw_key(rng),
+        )
+        return Loop(step, PINOUT, record(clipped=0, edges=0, x=0.0, vfb=0.0), params)
+
+
+def step(s: Record, p: Record, pins: Record, feed: Record) -> Status:
+    """Pump, integrate over one clock, and put the comparator's decision before the next edge."""
+    edge = edge_time(s.edges + 1, p.period)
+    middle = (pins.time + edge) >> 1
+    if not reaches(feed, middle):
+        return Status.NEED_INPUT
+    u = input_at(feed, middle)
+    vfb = s.vfb if s.edges else u  # start settled, like the stages ahead
+
+    stray = p.injection + (p.shot * normal(p.key, s.edges) if p.shot else 0.0)
+    pumped = (pins.pump_up * p.up - pins.pump_down * p.down) * (1 + p.slope * vfb)
+    s.vfb = min(max(vfb + stray + pumped, -p.supply), p.supply)
+
+    v = min(max((u - s.vfb) * p.attenuation, -p.limit), p.limit)
+    from_input = p.gm * (v - p.cubic * v * v * v)
+    if abs(from_input) > p.iref:
+        s.clipped += edge - pins.time
+    s.x = min(max(s.x - p.iref * (2 * pins.dac - 1) + from_input, -p.supply), p.supply)
+
+    s.edges += 1
+    pins.time, pins.clk, pins.comparator = edge, 1, s.x >= 0
+    return Status.CONTINUE
