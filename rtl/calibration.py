@@ -1,0 +1,54 @@
+"""Offset calibration after reset."""
+
+from amaranth import Module, Mux, Signal
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from bioadc.rtl.strobes import strobe_domain
+
+
+class Calibration(wiring.Component):
+    """Walks a calibration DAC toward zero residue, one code for each pulse of `osc`.
+
+    The code starts at mid-scale and saturates. Each pulse on which the comparator has toggled, in
+    either direction, or on which the code would overflow, clocks a shift register. With the last
+    of `repeats` such pulses `busy` falls, which stops the oscillator, and the code is kept.
+
+    Members
+    -------
+    positive : the sign of the residue; 1 asks for a higher code. A window would never toggle.
+    code : to the calibration DAC, which must settle within one pulse.
+    busy : enables the oscillator.
+    out_of_range : the last pulse counted was an overflow, so the offset is not removed.
+    """
+
+    def __init__(self, *, bits: int = 4, repeats: int = 16) -> None:
+        if not (2 <= bits <= 12 and 2 <= repeats <= 64):
+            raise ValueError(f"bits must be 2 to 12 and repeats 2 to 64, not {bits} and {repeats}")
+        self.repeats = repeats
+        super().__init__(
+            {
+                "osc": In(1),
+                "positive": In(1),
+                "code": Out(bits, init=2 ** (bits - 1)),
+                "busy": Out(1),
+                "out_of_range": Out(1),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        strobe_domain(m, "osc", self.osc)
+        counted = Signal(self.repeats)
+        started, was_positive = Signal(), Signal()
+        toggled = started & (self.positive != was_positive)
+        overflows = Mux(self.positive, self.code.all(), ~self.code.any())
+
+        m.d.comb += self.busy.eq(~counted[-1])
+        with m.If(self.busy):
+            m.d.osc += [started.eq(1), was_positive.eq(self.positive)]
+            with m.If(~overflows):
+                m.d.osc += self.code.eq(Mux(self.positive, self.code + 1, self.code - 1))
+            with m.If(toggled | overflows):
+                m.d.osc += [counted.eq(counted << 1 | 1), self.out_of_range.eq(overflows)]
+        return m

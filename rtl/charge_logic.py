@@ -1,0 +1,105 @@
+"""The clockless logic of a level-crossing converter with a 1-bit capacitive DAC."""
+
+from amaranth import Module, Signal
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from bioadc.rtl.handshake import Handshake
+from bioadc.rtl.strobes import strobe_domain
+
+
+class ChargeLogic(wiring.Component):
+    """Tells repeated from consecutive crossings, and works the DAC's switches.
+
+    A crossing of the middle level is repeated: it turns `ud` round. One of the outer level is
+    consecutive: it swaps the DAC's side branches. Either runs a `Handshake` with one more cell:
+
+    1. `latch`: the direction is stored in `up` and `down`.
+    2. `step`: `ud` turns, or the link and the precharge that were closed open.
+    3. `gap`: the other link closes, and the branch that was released is precharged.
+    4. `ack`: the comparators count again; a crossing that is still pending fires again.
+
+    Timing: as for `Handshake`. `gap` must outlast the opening of a switch, and `ack` both
+    comparators. That blanks the fast one while the multiplexer switches, and keeps the slow one,
+    on whose threshold an injection leaves the output, from making false pairs of crossings.
+
+    Members
+    -------
+    upper : the slow comparator: the DAC's output is above the middle level.
+    beyond : the fast comparator: it is above the high level if `ud`, else below the low one.
+    ud : steers the multiplexer; 0 after reset.
+    cr, cc, change : high during the gap of a repeated crossing, a consecutive one, or either.
+    phi1, phi2 : link a side branch to the output; never both.
+    phi1h, phi1l, phi2h, phi2l : precharge the branch that is not linked; one at most.
+    """
+
+    def __init__(self) -> None:
+        super().__init__(
+            {
+                "upper": In(1),
+                "beyond": In(1),
+                "ud": Out(1),
+                "up": Out(1),
+                "down": Out(1),
+                "req": Out(1),
+                "cr": Out(1),
+                "cc": Out(1),
+                "change": Out(1),
+                "phi1": Out(1),
+                "phi2": Out(1),
+                "phi1h": Out(1),
+                "phi1l": Out(1),
+                "phi2h": Out(1),
+                "phi2l": Out(1),
+                "latch_out": Out(1),
+                "latch_in": In(1),
+                "step_out": Out(1),
+                "step_in": In(1),
+                "gap_out": Out(1),
+                "gap_in": In(1),
+                "ack_out": Out(1),
+                "ack_in": In(1),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        m.submodules.handshake = handshake = Handshake()
+        m.d.comb += [
+            handshake.above.eq(self.upper & (~self.ud | self.beyond)),
+            handshake.below.eq(~self.upper & (self.ud | self.beyond)),
+            self.up.eq(handshake.up),
+            self.down.eq(handshake.down),
+            self.req.eq(handshake.req),
+            self.latch_out.eq(handshake.latch_out),
+            handshake.latch_in.eq(self.latch_in),
+            self.step_out.eq(handshake.step_out),
+            handshake.step_in.eq(self.step_in),
+            self.gap_out.eq(handshake.ack_out),
+            self.ack_out.eq(self.gap_in),
+            handshake.ack_in.eq(self.ack_in),
+        ]
+
+        # The kind of crossing follows from stored bits alone, so it cannot disagree with them.
+        strobe_domain(m, "open", self.step_in)
+        strobe_domain(m, "close", self.gap_in)
+        side, closed_side, settled_ud = Signal(), Signal(), Signal()
+        with m.If(self.up | self.down):
+            m.d.open += [self.ud.eq(self.up), side.eq(side ^ (self.up == self.ud))]
+        m.d.close += [closed_side.eq(side), settled_ud.eq(self.ud)]
+
+        # Each strobe changes one of these four bits at most, so no phase can glitch. The precharge
+        # also breaks before it makes when `ud` turns, lest it short the two references.
+        to_low, to_high = self.ud & settled_ud, ~self.ud & ~settled_ud
+        m.d.comb += [
+            self.phi1.eq(~side & ~closed_side),
+            self.phi2.eq(side & closed_side),
+            self.phi1h.eq(self.phi2 & to_high),
+            self.phi1l.eq(self.phi2 & to_low),
+            self.phi2h.eq(self.phi1 & to_high),
+            self.phi2l.eq(self.phi1 & to_low),
+            self.cr.eq(self.ud ^ settled_ud),
+            self.cc.eq(side ^ closed_side),
+            self.change.eq(self.cr | self.cc),
+        ]
+        return m

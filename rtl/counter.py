@@ -1,0 +1,49 @@
+"""The up/down counter that holds a level-crossing converter's level."""
+
+from amaranth import Module, Mux, Signal
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from bioadc.rtl.strobes import strobe_domain
+
+
+class UpDownCounter(wiring.Component):
+    """Steps once on each rising edge of `strobe`. Starts at mid-scale, saturates, never wraps.
+
+    Members
+    -------
+    up, down : the direction; neither or both leave the count alone.
+    count : the level.
+    gray : the level in Gray code, straight from flip-flops, for another clock to sample.
+    full, empty : the count is at its upper, or lower, end.
+    """
+
+    def __init__(self, *, bits: int = 7) -> None:
+        if not 2 <= bits <= 16:
+            raise ValueError(f"bits must be 2 to 16, not {bits}")
+        middle = 2 ** (bits - 1)
+        super().__init__(
+            {
+                "strobe": In(1),
+                "up": In(1),
+                "down": In(1),
+                "count": Out(bits, init=middle),
+                "gray": Out(bits, init=middle ^ middle >> 1),
+                "full": Out(1),
+                "empty": Out(1),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        strobe_domain(m, "step", self.strobe)
+        rise = self.up & ~self.down & ~self.full
+        fall = self.down & ~self.up & ~self.empty
+        following = Signal.like(self.count)
+        m.d.comb += [
+            self.full.eq(self.count.all()),
+            self.empty.eq(~self.count.any()),
+            following.eq(Mux(rise, self.count + 1, Mux(fall, self.count - 1, self.count))),
+        ]
+        m.d.step += [self.count.eq(following), self.gray.eq(following ^ following >> 1)]
+        return m

@@ -1,0 +1,27 @@
+"""The decoder of a segmented DAC."""
+
+from amaranth import Cat, Module
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+
+class SegmentDecoder(wiring.Component):
+    """Splits `code` into `binary`, its low bits, and `thermometer`, the rest as a bar of ones.
+
+    Combinational. It does not match the delays of the two parts; the DAC does.
+    """
+
+    def __init__(self, *, bits: int = 7, binary_bits: int = 4) -> None:
+        if not (binary_bits >= 1 and 1 <= bits - binary_bits <= 6):
+            raise ValueError(f"binary_bits must be at least 1 and leave 1 to 6 of the {bits} bits")
+        cells = 2 ** (bits - binary_bits) - 1
+        super().__init__({"code": In(bits), "binary": Out(binary_bits), "thermometer": Out(cells)})
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        segment = self.code[len(self.binary) :]
+        m.d.comb += [
+            self.binary.eq(self.code),
+            self.thermometer.eq(Cat(segment > cell for cell in range(len(self.thermometer)))),
+        ]
+        return m

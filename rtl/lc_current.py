@@ -1,0 +1,106 @@
+"""The digital half of the current-mode level-crossing converter."""
+
+from amaranth import Module
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from bioadc.rtl.calibration import Calibration
+from bioadc.rtl.counter import UpDownCounter
+from bioadc.rtl.dac_decoder import SegmentDecoder
+from bioadc.rtl.handshake import Handshake
+from bioadc.rtl.strobes import strobe_domain
+from bioadc.rtl.time_stamper import TimeStamper
+
+
+class LcCurrentCore(wiring.Component):
+    """Calibrates after reset, then tracks the input without a clock and stamps each step.
+
+    The crossing logic is held while `osc_enable` is high, so the two DACs never move together. At
+    either end of the count the crossing that cannot be followed raises `saturated` and starts no
+    handshake. Only the time stamper uses `clk`. `Handshake` gives the timing of the delay cells.
+
+    Members
+    -------
+    above, below, positive : the comparators: over the window, under it, and the residue's sign.
+    gain_select, gain : the gain bits, taken during calibration and then held, as the offset that
+        was removed depends on them.
+    osc, osc_enable : the calibration oscillator.
+    latch_*, step_*, ack_* : to and from the three delay cells.
+    req : a handshake is under way.
+    dac_thermometer, dac_binary : the feedback DAC's switches.
+    cal_code, cal_out_of_range : the calibration DAC's switches, and whether it fell short.
+    out, overrun : the packets of `TimeStamper`.
+    """
+
+    def __init__(self, *, timer_bits: int = 16, change_bits: int | None = None) -> None:
+        self.stamper = TimeStamper(bits=7, timer_bits=timer_bits, change_bits=change_bits)
+        super().__init__(
+            {
+                "above": In(1),
+                "below": In(1),
+                "positive": In(1),
+                "gain_select": In(2),
+                "gain": Out(2),
+                "osc": In(1),
+                "osc_enable": Out(1),
+                "latch_out": Out(1),
+                "latch_in": In(1),
+                "step_out": Out(1),
+                "step_in": In(1),
+                "ack_out": Out(1),
+                "ack_in": In(1),
+                "req": Out(1),
+                "dac_thermometer": Out(7),
+                "dac_binary": Out(4),
+                "saturated": Out(1),
+                "cal_code": Out(4),
+                "cal_out_of_range": Out(1),
+                "out": self.stamper.signature.members["out"],
+                "overrun": Out(1),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        m.submodules.calibration = calibration = Calibration(bits=4)
+        m.submodules.handshake = handshake = Handshake()
+        m.submodules.counter = counter = UpDownCounter(bits=7)
+        m.submodules.decoder = decoder = SegmentDecoder(bits=7, binary_bits=4)
+        m.submodules.stamper = stamper = self.stamper
+
+        strobe_domain(m, "setup", self.osc)
+        with m.If(calibration.busy):
+            m.d.setup += self.gain.eq(self.gain_select)
+        m.d.comb += [
+            calibration.osc.eq(self.osc),
+            calibration.positive.eq(self.positive),
+            self.osc_enable.eq(calibration.busy),
+            self.cal_code.eq(calibration.code),
+            self.cal_out_of_range.eq(calibration.out_of_range),
+        ]
+
+        m.d.comb += [
+            handshake.above.eq(self.above & ~counter.full & ~calibration.busy),
+            handshake.below.eq(self.below & ~counter.empty & ~calibration.busy),
+            self.saturated.eq(self.above & counter.full | self.below & counter.empty),
+            self.req.eq(handshake.req),
+            self.latch_out.eq(handshake.latch_out),
+            self.step_out.eq(handshake.step_out),
+            self.ack_out.eq(handshake.ack_out),
+            handshake.latch_in.eq(self.latch_in),
+            handshake.step_in.eq(self.step_in),
+            handshake.ack_in.eq(self.ack_in),
+        ]
+
+        m.d.comb += [
+            counter.strobe.eq(self.step_in),
+            counter.up.eq(handshake.up),
+            counter.down.eq(handshake.down),
+            decoder.code.eq(counter.count),
+            self.dac_thermometer.eq(decoder.thermometer),
+            self.dac_binary.eq(decoder.binary),
+            stamper.gray.eq(counter.gray),
+            self.overrun.eq(stamper.overrun),
+        ]
+        wiring.connect(m, stamper.out, wiring.flipped(self.out))
+        return m
