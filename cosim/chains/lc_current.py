@@ -1,0 +1,89 @@
+"""A current-mode level-crossing ECG front end.
+
+    LNA ─► V-to-I ─► (+) ─► detector ─► │ handshake ─► counter ─► time stamper ─► packets
+                      ▲  delay cells ◄─►│                 │
+                      ├─ feedback DAC ◄─│──── decoder ◄───┘
+                      └─ trim DAC ◄─────│──── calibration ◄── RC oscillator
+                                analog  │  RTL
+
+After Li, Mansano, Yuan, Zhao and Serdijn, IEEE TBioCAS, doi:10.1109/TBCAS.2014.2359183.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from bioadc.analog_models.current_loop import (
+    DAC_BITS,
+    CurrentDacs,
+    Detector,
+    HandshakeDelays,
+    VoltageToCurrent,
+    current_loop,
+)
+from bioadc.analog_models.electrodes import InputPort
+from bioadc.analog_models.lna import Lna
+from bioadc.analog_models.loop import Loop
+from bioadc.analog_models.parameters import Value
+from bioadc.analog_models.stage import Stage
+from bioadc.cosim.chain import Chain
+from bioadc.cosim.coding import EventCoding, Timer
+from bioadc.rtl.lc_current import LcCurrentCore
+
+
+@dataclass(frozen=True)
+class LcCurrent(Chain):
+    name = "lc-current"
+    title = "current-mode level crossing with offset calibration"
+    ecg = {"timer.rate": (10e3, "ample for a heartbeat")}
+
+    lna: Lna = Lna()
+    vtoi: VoltageToCurrent = VoltageToCurrent()
+    dac: CurrentDacs = CurrentDacs()
+    detector: Detector = Detector()
+    delays: HandshakeDelays = HandshakeDelays()
+    timer: Timer = Timer()
+
+    def front_end(self) -> dict[str, Stage]:
+        return {"lna": self.lna}
+
+    def loop(self, rng: np.random.Generator) -> Loop:
+        return current_loop(self.vtoi, self.dac, self.detector, self.delays, self.timer.rate, rng)
+
+    def core(self) -> LcCurrentCore:
+        change_bits = self.timer.change_width(DAC_BITS)
+        return LcCurrentCore(timer_bits=self.timer.bits, change_bits=change_bits)
+
+    @property
+    def coding(self) -> EventCoding:
+        return EventCoding(
+            step=self.dac.unit / self.vtoi.transconductance,
+            zero=2 ** (DAC_BITS - 1),
+            counter_bits=DAC_BITS,
+            timer=self.timer,
+            hysteresis=self.detector.hysteresis,
+        )
+
+    @property
+    def port(self) -> InputPort:
+        return self.lna.port
+
+    @property
+    def full_scale(self) -> float:
+        return self.coding.step * self.coding.zero
+
+    @property
+    def band_hz(self) -> tuple[float, float]:
+        return self.lna.highpass, self.lna.lowpass
+
+    def widen(self, stage: str, factor: float) -> dict[str, Value]:
+        lower_gain = self.vtoi.gain - math.ceil(math.log2(factor))
+        if stage == "converter" and lower_gain >= 0:
+            return {"vtoi.gain": lower_gain}
+        return {"lna.cin": self.lna.cin / factor}
+
+    def warnings(self, loop: Loop) -> list[str]:
+        if not loop.pins["cal_out_of_range"][0]:
+            return []
+        return ["the offset is beyond the calibration range, and stays; raise dac.cal_unit"]

@@ -1,0 +1,98 @@
+"""An acquisition board, an OTA-C filter and a successive-approximation converter.
+
+    Wilson ─► in-amp ─► isolator ─► high-pass ─► notch ─► level ─► OTA-C ladder ─► make-up ─┐
+    ┌───────────────────────────────────────────────────────────────────────────────────────┘
+    └─► sample-and-hold ─► comparator ─► │ SAR controller ─► codes
+                 capacitor array ─┘ ◄────│───────┘
+                                 analog  │  RTL
+
+After Lee, Hong, Lee and Fang, in "Advances in Electrocardiograms", InTech.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bioadc.analog_models.amplifiers import (
+    InstrumentationAmplifier,
+    Isolator,
+    LevelAdjuster,
+    MakeUpAmplifier,
+)
+from bioadc.analog_models.electrodes import InputPort
+from bioadc.analog_models.loop import Loop
+from bioadc.analog_models.ota_ladder import OtaLadder
+from bioadc.analog_models.parameters import Value
+from bioadc.analog_models.rc_filters import ActiveHighpass, TwinT
+from bioadc.analog_models.sar_converter import SampleAndHold, SarConverter, reference_power
+from bioadc.analog_models.stage import Stage
+from bioadc.analog_models.wilson import WilsonNetwork
+from bioadc.cosim.chain import Chain
+from bioadc.cosim.coding import UniformCoding
+from bioadc.rtl.sar import SarController
+
+_FRONT_END = ("amplifier", "isolator", "highpass", "notch", "level", "filter", "makeup")
+
+
+@dataclass(frozen=True)
+class Sar(Chain):
+    name = "sar"
+    title = "acquisition board, OTA-C filter and successive approximation"
+    ecg = {"level.gain": (2.0, "± 2.5 mV lifts the P wave clear of the filter's noise")}
+
+    wilson: WilsonNetwork = WilsonNetwork()
+    amplifier: InstrumentationAmplifier = InstrumentationAmplifier()
+    isolator: Isolator = Isolator()
+    highpass: ActiveHighpass = ActiveHighpass()
+    notch: TwinT = TwinT()
+    level: LevelAdjuster = LevelAdjuster()
+    filter: OtaLadder = OtaLadder()
+    makeup: MakeUpAmplifier = MakeUpAmplifier()
+    hold: SampleAndHold = SampleAndHold()
+    adc: SarConverter = SarConverter()
+
+    def front_end(self) -> dict[str, Stage]:
+        return {name: getattr(self, name) for name in _FRONT_END}
+
+    def loop(self, rng: np.random.Generator) -> Loop:
+        return self.adc.loop(self.hold, rng)
+
+    def core(self) -> SarController:
+        return SarController(bits=self.adc.bits)
+
+    def lead_weights(self, lead: str) -> tuple[float, float]:
+        return self.wilson.weights(lead)
+
+    def readings(self, loop: Loop) -> dict[str, float]:
+        return {"reference_power_w": reference_power(loop)}
+
+    @property
+    def coding(self) -> UniformCoding:
+        bits = self.adc.bits
+        return UniformCoding(
+            step=self.adc.vref / 2**bits,
+            zero=2 ** (bits - 1) - 0.5,
+            bits=bits,
+            signed=False,
+            rate_hz=self.adc.rate,
+            latency_s=(bits - 0.5) / self.adc.clock,  # the switch opens half-way through a clock
+        )
+
+    @property
+    def port(self) -> InputPort:
+        return self.amplifier.port
+
+    @property
+    def full_scale(self) -> float:
+        return self.adc.vref / 2
+
+    @property
+    def band_hz(self) -> tuple[float, float]:
+        return self.highpass.corner, self.filter.cutoff
+
+    def widen(self, stage: str, factor: float) -> dict[str, Value]:
+        if stage in ("amplifier", "isolator"):
+            lower = {"amplifier.gain": self.amplifier.nominal_gain / factor}
+            resistor = {"amplifier.gain_resistor": 0.0} if self.amplifier.gain_resistor else {}
+            return lower | resistor | {"level.gain": self.level.gain * factor}
+        return {"level.gain": self.level.gain / factor}

@@ -1,0 +1,29 @@
+"""The cocotb test that the cocotb engine runs: it serves blocks until its host hangs up."""
+
+import os
+from multiprocessing.connection import Connection
+from typing import Any
+
+import cocotb
+
+from bioadc.analog_models.errors import BioadcError
+from bioadc.cosim.engines.carrier import Carrier
+from bioadc.cosim.engines.hosted import HEARTBEAT, PIPE_VARIABLE
+
+
+@cocotb.test()
+async def serve(dut: Any) -> None:
+    host = Connection(int(os.environ[PIPE_VARIABLE]))
+    design, loop, fused = host.recv()
+    carrier = Carrier(dut, design, loop, fused=fused, heartbeat=lambda: host.send(HEARTBEAT))
+    host.send(None)
+    try:
+        await carrier.reset()
+        host.send(None)
+        while True:
+            words = await carrier.run(host.recv())
+            host.send((words, loop.state, loop.pins))
+    except BioadcError as error:
+        host.send(error)
+    except EOFError:
+        pass

@@ -1,0 +1,97 @@
+"""The cocotb engine: hosts a simulator in another process, and hands it the input in blocks."""
+
+import multiprocessing
+import shutil
+import subprocess
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from bioadc.analog_models.errors import BioadcError
+from bioadc.analog_models.loop import Loop
+from bioadc.analog_models.stage import Samples
+from bioadc.cosim.builds import first_error
+from bioadc.cosim.design import Design
+from bioadc.cosim.engines.engine import Engine, Words
+from bioadc.cosim.engines.simulators import SIMULATORS, WAVES_FILE
+
+PIPE_VARIABLE = "BIOADC_PIPE"
+HEARTBEAT = "alive"
+
+#: A loop without delay spins in the simulator for ever, so silence for this long ends the run.
+PATIENCE_S = 20.0
+_START_PATIENCE_S = 300.0
+
+
+class CocotbEngine(Engine):
+    """Talks to `guest.py` over a pipe. With `waves`, leaves a VCD file there when it closes."""
+
+    def __init__(self, design: Design, loop: Loop, simulator: str, waves: Path | None) -> None:
+        simulation = SIMULATORS[simulator](design, waves is not None)
+        loop.compiled()  # here, so that the guest finds it in the cache
+        self._loop, self._simulator, self._waves = loop, simulator, waves
+        self._busy = True
+        self._scratch = tempfile.TemporaryDirectory(prefix="bioadc-")
+        self._log = Path(self._scratch.name, "simulator.log")
+        self._guest, guest_end = multiprocessing.Pipe()
+        settings = {
+            PIPE_VARIABLE: str(guest_end.fileno()),
+            "COCOTB_TEST_MODULES": "bioadc.cosim.engines.guest",
+            "COCOTB_LOG_LEVEL": "WARNING",
+        }
+        with self._log.open("wb") as log, guest_end:
+            self._process = subprocess.Popen(
+                simulation.command,
+                cwd=self._scratch.name,
+                env=simulation.env | settings,
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=log,
+                pass_fds=[guest_end.fileno()],
+            )
+        try:
+            self._ask((design, loop, waves is None and design.rising_edges_only), _START_PATIENCE_S)
+            self._answer(PATIENCE_S)  # the reset is done
+        except BaseException:
+            self.close()
+            raise
+
+    def run(self, block: Samples) -> Words:
+        words, self._loop.state[:], self._loop.pins[:] = self._ask(block, PATIENCE_S)
+        return words
+
+    def close(self) -> None:
+        self._guest.close()
+        if not self._busy:  # let it finish the waveform
+            with suppress(subprocess.TimeoutExpired):
+                self._process.wait(PATIENCE_S)
+        self._process.kill()
+        self._process.wait()
+        dump = Path(self._scratch.name, WAVES_FILE)
+        if self._waves and dump.exists():
+            shutil.move(dump, self._waves)
+        self._scratch.cleanup()
+
+    def _ask(self, request: object, patience_s: float) -> Any:
+        with suppress(ConnectionError):  # the answer says why
+            self._guest.send(request)
+        return self._answer(patience_s)
+
+    def _answer(self, patience_s: float) -> Any:
+        self._busy = True
+        while self._guest.poll(patience_s):
+            try:
+                answer = self._guest.recv()
+            except (EOFError, ConnectionError):
+                cause = first_error(self._log.read_text(errors="replace")) or "it gave no reason"
+                raise BioadcError(f"{self._simulator} stopped in mid-run: {cause}") from None
+            if answer != HEARTBEAT:
+                self._busy = False
+                if isinstance(answer, BioadcError):
+                    raise answer
+                return answer
+        raise BioadcError(
+            f"the digital half oscillates: time stood still in {self._simulator} for "
+            f"{patience_s:g} s; look for a loop without a delay"
+        )

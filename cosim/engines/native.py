@@ -1,0 +1,51 @@
+"""The native engine: a compiled loop calls the step function and the compiled Verilog in turn."""
+
+import ctypes
+
+import numpy as np
+
+from bioadc.analog_models.loop import Loop, Status
+from bioadc.analog_models.stage import Samples
+from bioadc.cosim.design import Design
+from bioadc.cosim.engines.cxxrtl import build_library
+from bioadc.cosim.engines.engine import RESET_PULSES, WORD, Engine, Words
+
+_WORDS_A_CALL = 2**15
+
+
+class NativeEngine(Engine):
+    """Calls into `driver.cpp` once a block, without the interpreter lock."""
+
+    def __init__(self, design: Design, loop: Loop) -> None:
+        library = ctypes.CDLL(str(build_library(design, loop.pinout)))
+        pointer, integer = ctypes.c_void_p, ctypes.c_int64
+        library.bioadc_open.restype = pointer
+        library.bioadc_close.argtypes = [pointer]
+        library.bioadc_reset.argtypes = [pointer, pointer, integer]
+        library.bioadc_run.argtypes = [pointer] * 8
+        library.bioadc_reset.restype = library.bioadc_run.restype = integer
+
+        self._library, self._loop = library, loop
+        self._step_and_records = loop.compiled()
+        self._words = np.empty(_WORDS_A_CALL, WORD)
+        self._core = library.bioadc_open()
+        if status := library.bioadc_reset(self._core, loop.pins.ctypes.data, RESET_PULSES):
+            self.close()
+            raise loop.fault(status)
+
+    def run(self, block: Samples) -> Words:
+        self._loop.load(block)
+        batches, status = [], Status.CONTINUE
+        while status == Status.CONTINUE:
+            count = ctypes.c_int64(len(self._words))
+            status = self._library.bioadc_run(
+                self._core, *self._step_and_records, self._words.ctypes.data, ctypes.byref(count)
+            )
+            batches.append(self._words[: count.value].copy())
+        if status != Status.NEED_INPUT:
+            raise self._loop.fault(status)
+        return np.concatenate(batches)
+
+    def close(self) -> None:
+        self._library.bioadc_close(self._core)
+        self._core = None

@@ -1,0 +1,119 @@
+"""One run of a chain: signal, front end, closed loop, codes. Everything moves in blocks."""
+
+import math
+import time
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+
+from bioadc.analog_models.errors import BioadcError
+from bioadc.analog_models.loop import MAX_BLOCK
+from bioadc.analog_models.stage import Samples
+from bioadc.analog_models.units import format_si
+from bioadc.cosim.chain import Chain
+from bioadc.cosim.coding import Codes
+from bioadc.cosim.design import Design
+from bioadc.cosim.engines import EngineChoice
+from bioadc.cosim.engines.engine import Words
+from bioadc.cosim.front_end import FrontEnd
+from bioadc.cosim.signals import SINC_REACH, Signal
+
+_START_UP_S = 0.005  # calibration, and the slew to the first value
+
+
+class Simulation:
+    """Drives one chip, drawn from `seed`, with `seconds` of a signal.
+
+    The loop runs for `margin_s` longer at both ends, so that the codes cover the whole stretch.
+    Times that leave here are the signal's. `design` stands in for the chain's own digital half.
+    """
+
+    def __init__(
+        self,
+        chain: Chain,
+        signal: Signal,
+        seconds: float,
+        *,
+        seed: int = 0,
+        design: Design | None = None,
+        block_size: int = MAX_BLOCK,
+    ) -> None:
+        if not isinstance(seed, int | np.integer) or seed < 0:
+            raise BioadcError(f"the seed cannot be {seed!r}; give a whole number from 0 up")
+        if not 1 <= block_size <= MAX_BLOCK:
+            raise BioadcError(f"the block size cannot be {block_size}; give 1 to {MAX_BLOCK}")
+        self.chain, self.coding, self.design = chain, chain.coding, design
+        self.rate_hz = signal.grid_hz(chain.grid_hz)
+        margin = self.coding.latency_s + (SINC_REACH + 2) / self.coding.rate_hz + chain.delay_s
+        # A whole number of code periods, so that time stamps stay multiples of the timer's tick.
+        self.margin_s = (
+            math.ceil((margin + _START_UP_S) * self.coding.rate_hz) / self.coding.rate_hz
+        )
+        lead = math.ceil(self.margin_s * self.rate_hz)
+
+        front_end_rng, loop_rng = np.random.default_rng(seed).spawn(2)
+        self.front_end = FrontEnd(chain.stages(), chain.full_scale, self.rate_hz, front_end_rng)
+        self.loop = chain.loop(loop_rng)
+        self.loop.set_grid(self.rate_hz, lead - self.margin_s * self.rate_hz)
+        self.loop_seconds = 0.0  # wall time, without builds
+        self._signal, self._seconds = signal, seconds
+        self._starts = range(-lead, math.ceil(seconds * self.rate_hz) + lead, block_size)
+
+    @property
+    def seconds_done(self) -> float:
+        return min(max(self.loop.seconds - self.margin_s, 0.0), self._seconds)
+
+    @property
+    def clipped_fraction(self) -> float:
+        """The share of the time for which the part that clips most was at its limit."""
+        return max(self.loop.clipped_fraction, self.front_end.clipped_fraction)
+
+    def blocks(self) -> Iterator[Samples]:
+        """The converter's input. The next block is made on a second thread while one is in use."""
+        with ThreadPoolExecutor(1) as worker:
+            coming = worker.submit(self._block, self._starts[0])
+            for first in self._starts[1:]:
+                block, coming = coming.result(), worker.submit(self._block, first)
+                yield block
+            yield coming.result()
+
+    def words(
+        self, engine: EngineChoice = EngineChoice(), folder: Path | None = None
+    ) -> Iterator[dict[str, Words]]:
+        """Run, and give what each stream of the core put out, block by block."""
+        design = self.design or self.chain.design
+        last_heard = 0.0
+        with closing(engine.open(design, self.loop, folder)) as running:
+            started = time.perf_counter()
+            for block in self.blocks():
+                words = running.run(block)
+                self.loop_seconds = time.perf_counter() - started
+                streams = {
+                    name: words[words["stream"] == index]
+                    for index, name in enumerate(design.streams)
+                }
+                if len(streams["out"]):
+                    last_heard = self.loop.seconds
+                elif self.loop.seconds - last_heard > 2 * self.coding.longest_silence_s:
+                    raise BioadcError(
+                        f"the digital half stalled: no word since {format_si(last_heard, 's')}; "
+                        "check what drives out_valid"
+                    )
+                yield streams
+
+    def codes(
+        self, engine: EngineChoice = EngineChoice(), folder: Path | None = None
+    ) -> Iterator[Codes]:
+        """Run, and give the codes block by block. A waveform, if asked for, goes into `folder`."""
+        decode = self.coding.decoder()
+        for streams in self.words(engine, folder):
+            codes = decode(streams["out"])
+            codes["time_s"] -= self.margin_s
+            yield codes
+
+    def _block(self, first: int) -> Samples:
+        count = min(self._starts.step, self._starts.stop - first)
+        return self.front_end.process(self._signal.samples(self.rate_hz, first, count))
