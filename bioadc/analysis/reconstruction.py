@@ -1,0 +1,41 @@
+"""From codes back to volts, at any instants."""
+
+import numpy as np
+
+from bioadc.analog_models.stage import Samples
+from bioadc.cosim.coding import Codes, Coding, EventCoding, UniformCoding
+from bioadc.cosim.signals import SINC_REACH, sinc_filter
+from bioadc.spool import Spool
+
+_PHASES = 512
+
+
+def reconstruct(coding: Coding, codes: Spool, times: Samples) -> Samples:
+    """The converter's input, as far as its codes tell, at rising `times` a few seconds apart."""
+    if isinstance(coding, UniformCoding):
+        nearby = codes.between(times[0], times[-1], SINC_REACH + 1)
+        levels = band_limited(nearby, coding.rate_hz, times)
+    else:
+        levels = mid_cell(codes.between(times[0], times[-1], 2), coding, times)
+    return (levels - coding.zero) * coding.step
+
+
+def band_limited(codes: Codes, rate_hz: float, times: Samples) -> Samples:
+    """Sinc interpolation. It filters nothing, so all the converter's noise stays in."""
+    position = (times - codes["time_s"][0]) * rate_hz
+    whole = np.floor(position).astype(np.int64)
+    phase, blend = np.divmod((position - whole) * _PHASES, 1)
+    kernel = np.append(sinc_filter(_PHASES), 0.0)
+    levels, total = codes["code"].astype(float), np.zeros(len(times))
+    for offset in range(1 - SINC_REACH, SINC_REACH + 1):
+        tap = phase.astype(np.int64) + (SINC_REACH - offset) * _PHASES
+        weight = kernel[tap] + blend * (kernel[tap + 1] - kernel[tap])
+        total += weight * levels.take(whole + offset, mode="clip")
+    return total
+
+
+def mid_cell(codes: Codes, coding: EventCoding, times: Samples) -> Samples:
+    """The middle of the cell that the signal is known to be in."""
+    counts = np.append(coding.start, codes["code"])
+    events = codes["time_s"] - 0.5 / coding.rate_hz
+    return counts[np.searchsorted(events, times, side="right")].astype(float)

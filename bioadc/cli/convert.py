@@ -1,0 +1,42 @@
+"""Run a recording through a chain, and write its codes, waveform and report."""
+
+import argparse
+from pathlib import Path
+
+import bioadc
+from bioadc.cli import options
+from bioadc.cli.options import Arguments, Result
+from bioadc.text import columns, conversion_figures, input_text, setup_text
+
+EXAMPLES = (
+    "bioadc convert mitdb/100 --chain sd-ciff --seconds 60 --out run",
+    "bioadc convert --chain lc-current --set vtoi.gain=1 --waves --seconds 1",
+)
+
+
+def describe(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "recording", nargs="?", metavar="RECORDING", help="default: a synthetic ECG"
+    )
+    options.add_chain(parser)
+    parser.add_argument(
+        "--out", default="run", metavar="DIR", help="the run's folder (default: run)"
+    )
+    parser.add_argument("--export", metavar="wfdb|edf", help="also write the output in this format")
+    parser.add_argument("--waves", action="store_true", help="also write waves.vcd; uses cocotb")
+    options.add_selection(parser)
+    options.add_settings(parser, "ecg")
+    options.add_simulation(parser)
+
+
+def run(args: Arguments) -> Result:
+    summary = bioadc.convert(**args, progress=True).summary
+    rows = [
+        ("Input", input_text(summary)),
+        ("Chain", f"{summary['chain']}, {setup_text(summary)}"),
+        *(("Note", note) for note in summary["notes"]),
+        *conversion_figures(summary).items(),
+        ("Loop time", f"{summary['loop_seconds']:.2f} s"),
+        ("Report", str(Path(args["out"], "report.html"))),
+    ]
+    return Result(summary, columns(rows))

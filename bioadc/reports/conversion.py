@@ -1,0 +1,149 @@
+"""The report of `convert`. Its size does not grow with the length of the run."""
+
+from collections.abc import Mapping
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from scipy import signal
+
+from bioadc.analog_models.stage import Samples
+from bioadc.cosim.chain import Chain
+from bioadc.cosim.coding import EventCoding
+from bioadc.reports.page import (
+    ERROR,
+    INPUT,
+    OUTPUT,
+    Section,
+    new_plot,
+    parameter_section,
+    render,
+    svg,
+)
+from bioadc.spool import Rows, Spool
+from bioadc.text import conversion_figures, input_text, setup_text
+
+_STRIP_S, _SETTLED_S = 5.0, 10.0
+_BEFORE_PEAK_S, _AFTER_PEAK_S = 0.3, 0.5
+_ENVELOPE_BINS, _MOST_POINTS, _MOST_MARKERS = 700, 8000, 1500
+_SEGMENTS, _SEGMENT_S, _LONGEST_SEGMENT = 60, 4.0, 2**14
+
+
+def conversion_report(summary: Mapping[str, Any], chain: Chain, codes: Spool, traces: Spool) -> str:
+    rate_hz = summary["input"]["rate_hz"]
+    strip = strip_of(traces, rate_hz)
+    sections = [
+        _strip(strip),
+        _beat(strip, chain, codes),
+        _error(strip),
+        _spectrum(traces, rate_hz),
+        *([_overview(traces)] if len(traces) > len(strip) else []),
+        parameter_section(chain),
+    ]
+    return render(
+        f"{chain.name}: {chain.title}",
+        f"{input_text(summary)}; {setup_text(summary)}",
+        sections,
+        figures=conversion_figures(summary),
+        warnings=summary["warnings"],
+        notes=summary["notes"],
+    )
+
+
+def strip_of(traces: Spool, rate_hz: float) -> Rows:
+    """A few seconds to look at, past the start if the run is long enough."""
+    count = min(round(_STRIP_S * rate_hz), 2**18)
+    first = max(min(round(_SETTLED_S * rate_hz), len(traces) - count), 0)
+    return traces.read(first, first + count)
+
+
+def beat_of(strip: Rows) -> Rows:
+    """The stretch around the largest deflection, if possible one with room on both sides."""
+    times, height = strip["time_s"], np.abs(strip["input_mv"] - np.median(strip["input_mv"]))
+    has_room = (times >= times[0] + _BEFORE_PEAK_S) & (times <= times[-1] - _AFTER_PEAK_S)
+    peak_s = times[np.argmax(height * has_room if has_room.any() else height)]
+    return strip[(times >= peak_s - _BEFORE_PEAK_S) & (times <= peak_s + _AFTER_PEAK_S)]
+
+
+def thinned(times: Samples, values: Samples) -> tuple[Samples, Samples]:
+    """At most so many points, among them every peak that a plot could show."""
+    if len(times) <= _MOST_POINTS:
+        return times, values
+    starts = np.linspace(0, len(times), _MOST_POINTS // 2, endpoint=False).astype(int)
+    extremes = np.c_[np.minimum.reduceat(values, starts), np.maximum.reduceat(values, starts)]
+    return np.repeat(times[starts], 2), extremes.ravel()
+
+
+def centred(rows: Rows, column: str) -> tuple[Samples, Samples]:
+    return thinned(rows["time_s"], rows[column] - rows[column].mean())
+
+
+def _strip(strip: Rows) -> Section:
+    figure, (panel,) = new_plot("time, s", "mV", height=3.2)
+    panel.plot(*centred(strip, "input_mv"), color=INPUT, linewidth=2.2, label="input")
+    panel.plot(*centred(strip, "output_mv"), color=OUTPUT, linewidth=0.9, label="output")
+    caption = "The output is referred to the input, without the chain's delay. Means are removed."
+    return Section("Input and output", caption, svg(figure))
+
+
+def _beat(strip: Rows, chain: Chain, codes: Spool) -> Section:
+    beat = beat_of(strip)
+    figure, (top, bottom) = new_plot("time, s", "mV", "code", height=4.8)
+    top.plot(*centred(beat, "input_mv"), color=INPUT, linewidth=2.2, label="input")
+    top.plot(*centred(beat, "output_mv"), color=OUTPUT, linewidth=1.1, label="output")
+    start, stop = beat["time_s"][[0, -1]]
+    words = codes.between(start, stop, 1)
+    bottom.step(*thinned(words["time_s"], words["code"]), where="post", color=OUTPUT, linewidth=0.7)
+    if len(words) <= _MOST_MARKERS:
+        bottom.plot(words["time_s"], words["code"], ".", color=ERROR, markersize=3)
+    bottom.set_xlim(start, stop)
+    kind = "packets" if isinstance(chain.coding, EventCoding) else "codes"
+    caption = f"Below it, the {len(codes.span(start, stop))} {kind} that the RTL put out."
+    return Section("One beat", caption, svg(figure))
+
+
+def _error(strip: Rows) -> Section:
+    figure, (panel,) = new_plot("time, s", "µV")
+    for column, colour, label in (
+        ("input_mv", INPUT, "against the recording"),
+        ("reference_mv", ERROR, "the converter's own"),
+    ):
+        error = 1e3 * (strip["output_mv"] - strip[column])
+        points = thinned(strip["time_s"], error - error.mean())
+        panel.plot(*points, color=colour, linewidth=0.8, label=label)
+    caption = "The converter's own error is against the recording after the intended filters."
+    return Section("Error", caption, svg(figure))
+
+
+def _spectrum(traces: Spool, rate_hz: float) -> Section:
+    size = min(round(_SEGMENT_S * rate_hz), _LONGEST_SEGMENT, len(traces))
+    count = min(2 * len(traces) // size - 1, _SEGMENTS)
+    starts = np.linspace(0, len(traces) - size, count).astype(int)
+    segments = np.stack([traces.read(first, first + size) for first in starts])
+    figure, (panel,) = new_plot("frequency, Hz", "µV/√Hz", height=3.4)
+    for millivolts, colour, width, label in (
+        (segments["input_mv"], INPUT, 2.2, "input"),
+        (segments["output_mv"], OUTPUT, 0.9, "output"),
+        (segments["output_mv"] - segments["reference_mv"], ERROR, 0.9, "the converter's own error"),
+    ):
+        hz, power = signal.periodogram(1e3 * millivolts, rate_hz, "hann")
+        density = np.sqrt(np.maximum(power.mean(axis=0), 1e-8))
+        panel.loglog(hz[1:], density[1:], color=colour, linewidth=width, label=label)
+    caption = f"The mean of {count} Hann-windowed stretches of {size / rate_hz:.3g} s each."
+    return Section("Spectrum", caption, svg(figure))
+
+
+def _overview(traces: Spool) -> Section:
+    edges = np.unique(np.linspace(0, len(traces), _ENVELOPE_BINS + 1).astype(int))
+    columns = {"input_mv": INPUT, "output_mv": OUTPUT}
+    times = []
+    spans: dict[str, list[tuple[float, float]]] = {column: [] for column in columns}
+    for first, stop in pairwise(edges):
+        rows = traces.read(first, stop)
+        times.append(rows["time_s"].mean())
+        for column in columns:
+            spans[column].append((rows[column].min(), rows[column].max()))
+    figure, panels = new_plot("time, s", "input, mV", "output, mV", height=3.6)
+    for panel, (column, colour) in zip(panels, columns.items(), strict=True):
+        panel.fill_between(times, *np.transpose(spans[column]), color=colour, linewidth=0.6)
+    return Section("The whole run", "From the lowest to the highest value.", svg(figure))

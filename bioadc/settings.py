@@ -1,0 +1,128 @@
+"""Turns the options that every command shares into a chain, a seed and an engine."""
+
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from bioadc.analog_models.loop import MAX_BLOCK
+from bioadc.cosim.chain import Chain
+from bioadc.cosim.chains import chain_class
+from bioadc.cosim.design import Design
+from bioadc.cosim.engines import EngineChoice
+from bioadc.cosim.signals import Signal
+from bioadc.cosim.simulation import Simulation
+from bioadc.errors import BioadcError, unknown
+from bioadc.folders import PathLike
+
+Settings = Mapping[str, object]
+
+CONFIG_FORMAT = 1
+_CONFIG_KEYS = {"format": int, "chain": str, "preset": str, "seed": int, "adc_only": bool}
+_MAX_CONFIG_BYTES = 2**20
+
+
+@dataclass(frozen=True)
+class Setup:
+    """One chip on one engine. `design` stands in for the chain's own digital half."""
+
+    chain: Chain
+    seed: int = 0
+    engine: EngineChoice = EngineChoice()
+    design: Design | None = None
+
+    def simulation(self, signal: Signal, seconds: float, block_size: int = MAX_BLOCK) -> Simulation:
+        return Simulation(
+            self.chain, signal, seconds, seed=self.seed, design=self.design, block_size=block_size
+        )
+
+    def summary(self) -> dict[str, Any]:
+        """What a `summary.json` says of how its run was set up."""
+        return {
+            "version": version("bioadc"),
+            "chain": self.chain.name,
+            "preset": self.chain.preset,
+            "adc_only": self.chain.adc_only,
+            "engine": self.engine.engine,
+            "simulator": self.engine.simulator,
+            "seed": int(self.seed),
+            "parameters": self.chain.values(),
+        }
+
+
+def prepare(
+    chain: str | None,
+    default_preset: str,
+    *,
+    preset: str | None = None,
+    set: Settings | None = None,
+    config: PathLike | None = None,
+    seed: int | None = None,
+    adc_only: bool = False,
+    engine: str | None = None,
+    simulator: str | None = None,
+    waves: bool = False,
+) -> Setup:
+    """Check the shared options. `set` wins over `config`, and that over the preset."""
+    options, values = read_config(config) if config is not None else ({}, {})
+    if chain is None and "chain" not in options:
+        raise BioadcError("no chain chosen; give --chain, with a name from `bioadc chains`")
+    kind = chain_class(chain or options["chain"])
+    if chain_class(options.get("chain", kind.name)) is not kind:
+        raise BioadcError(f"{config} is for {options['chain']}, not {kind.name}; drop one of them")
+    preset = preset or options.get("preset", default_preset)
+    configured = kind.configure(str(preset).lower(), {**values, **_flatten(set or {})})
+    return Setup(
+        replace(configured, adc_only=adc_only or options.get("adc_only", False)),
+        options.get("seed", 0) if seed is None else seed,
+        EngineChoice.of(engine, simulator, waves),
+    )
+
+
+def read_config(path: PathLike) -> tuple[dict[str, Any], dict[str, object]]:
+    """A parameter file's top-level options, and its `stage.name` values."""
+    try:
+        with Path(path).open("rb") as file:
+            raw = file.read(_MAX_CONFIG_BYTES + 1)
+        if len(raw) > _MAX_CONFIG_BYTES:
+            raise BioadcError(f"{path} is over 1 MB, so it is no parameter file; check --config")
+        utf16 = raw[:2] in (b"\xff\xfe", b"\xfe\xff")
+        document = tomllib.loads(raw.decode("utf-16" if utf16 else "utf-8-sig"))
+    except OSError as error:
+        raise BioadcError(f"cannot read {path}: {error.strerror}; check --config") from None
+    except UnicodeDecodeError:
+        raise BioadcError(f"{path} is not UTF-8 or UTF-16 text; save it as UTF-8") from None
+    except tomllib.TOMLDecodeError as error:
+        raise BioadcError(
+            f'{path} is not valid TOML: {error}; put values with a prefix in quotes, as in "2.2p"'
+        ) from None
+
+    entries = _flatten(document)
+    options: dict[str, Any] = {key: value for key, value in entries.items() if "." not in key}
+    for key, value in options.items():
+        if key not in _CONFIG_KEYS:
+            mend = "parameters belong in their stage's table, such as [lna]"
+            raise unknown(f"option in {path} called", key, _CONFIG_KEYS, otherwise=mend)
+        if type(value) is not _CONFIG_KEYS[key]:
+            wanted = {int: "a whole number", str: "a name in quotes", bool: "true or false"}
+            raise BioadcError(
+                f"{key} in {path} cannot be {value!r}; give {wanted[_CONFIG_KEYS[key]]}"
+            )
+    if options.get("format", CONFIG_FORMAT) != CONFIG_FORMAT:
+        raise BioadcError(
+            f"{path} has format {options['format']}, and this bioadc reads format "
+            f"{CONFIG_FORMAT}; upgrade bioadc"
+        )
+    return options, {key: value for key, value in entries.items() if "." in key}
+
+
+def _flatten(tables: Settings) -> dict[str, object]:
+    flat: dict[str, object] = {}
+    for key, value in tables.items():
+        if isinstance(value, Mapping):
+            flat |= {f"{key}.{name}".lower(): each for name, each in _flatten(value).items()}
+        else:
+            flat[str(key).lower()] = value
+    return flat
