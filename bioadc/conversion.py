@@ -58,6 +58,7 @@ def convert(
     engine: str | None = None,
     simulator: str | None = None,
     waves: bool = False,
+    rtl: PathLike | None = None,
     channel: str | int | None = None,
     lead: str | None = None,
     start: float | None = None,
@@ -88,6 +89,7 @@ def convert(
         engine=engine,
         simulator=simulator,
         waves=waves,
+        rtl=rtl,
     )
     if export is not None and export not in EXPORTS:
         raise unknown("export format", export, EXPORTS)

@@ -14,6 +14,7 @@ from bioadc.cosim.design import Design
 from bioadc.cosim.engines import EngineChoice
 from bioadc.cosim.signals import Signal
 from bioadc.cosim.simulation import Simulation
+from bioadc.cosim.user_design import read_design
 from bioadc.errors import BioadcError, unknown
 from bioadc.folders import PathLike
 
@@ -47,6 +48,7 @@ class Setup:
             "adc_only": self.chain.adc_only,
             "engine": self.engine.engine,
             "simulator": self.engine.simulator,
+            "rtl": self.design.file if self.design else None,
             "seed": int(self.seed),
             "parameters": self.chain.values(),
         }
@@ -64,6 +66,7 @@ def prepare(
     engine: str | None = None,
     simulator: str | None = None,
     waves: bool = False,
+    rtl: PathLike | None = None,
 ) -> Setup:
     """Check the shared options. `set` wins over `config`, and that over the preset."""
     options, values = read_config(config) if config is not None else ({}, {})
@@ -78,6 +81,7 @@ def prepare(
         replace(configured, adc_only=adc_only or options.get("adc_only", False)),
         options.get("seed", 0) if seed is None else seed,
         EngineChoice.of(engine, simulator, waves),
+        None if rtl is None else read_design(Path(rtl).expanduser(), configured),
     )
 
 

@@ -37,7 +37,8 @@ def input_text(summary: Mapping[str, Any]) -> str:
 def setup_text(summary: Mapping[str, Any]) -> str:
     engine = " + ".join(filter(None, (summary["engine"], summary["simulator"])))
     bare = ", converter alone" if summary["adc_only"] else ""
-    return f"preset {summary['preset']}{bare}, seed {summary['seed']}, engine {engine}"
+    rtl = f", RTL from {summary['rtl']}" if summary.get("rtl") else ""
+    return f"preset {summary['preset']}{bare}{rtl}, seed {summary['seed']}, engine {engine}"
 
 
 def conversion_figures(summary: Mapping[str, Any]) -> dict[str, str]:

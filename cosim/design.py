@@ -1,6 +1,6 @@
 """A digital half as Verilog: the one form in which every engine takes it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from amaranth import ClockDomain, Module, Value
@@ -37,6 +37,8 @@ class Design:
     inputs: dict[str, int]
     outputs: dict[str, int]
     rising_edges_only: bool = False
+    systemverilog: bool = False
+    file: str | None = field(default=None, repr=False)  # the name of a user's
 
     @property
     def streams(self) -> tuple[str, ...]:

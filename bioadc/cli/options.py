@@ -71,6 +71,7 @@ def add_simulation(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--simulator", metavar="NAME", help="for cocotb: verilator (default) or icarus"
     )
+    group.add_argument("--rtl", metavar="FILE.v", help="your own digital half in place of ours")
 
 
 def add_file_facts(parser: argparse._ActionsContainer) -> None:

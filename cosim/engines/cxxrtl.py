@@ -24,12 +24,13 @@ _DRIVER = Path(__file__).with_name("driver.cpp")
 _FLAGS = ["-std=c++17", "-O2", "-DNDEBUG", "-DCXXRTL_NDEBUG", "-w", "-shared", "-fPIC"]
 _FLAGS += ["-fvisibility=hidden"]
 _TO_CXX = """\
-read_verilog -sv design.v
+read_verilog {language} design.v
 hierarchy -check -top {top}
 proc
 flatten
 opt -purge
 memory -nomap -nordff
+splitnets -driver
 opt_clean -purge
 rename -top core
 write_json netlist.json
@@ -40,7 +41,8 @@ _ASYNCHRONOUS_PORTS = ("ARST", "ALOAD", "SET", "CLR")
 
 
 def build_library(design: Design, pinout: Pinout) -> Path:
-    script, driver = _TO_CXX.format(top=design.top), _DRIVER.read_text(encoding="utf-8")
+    script = _TO_CXX.format(top=design.top, language="-sv" * design.systemverilog)
+    driver = _DRIVER.read_text(encoding="utf-8")
     cxx = compiler()
 
     def build(folder: Path) -> None:

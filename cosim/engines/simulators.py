@@ -16,6 +16,7 @@ from pathlib import Path
 from bioadc.analog_models.errors import BioadcError
 from bioadc.cosim.builds import cached, compiler, log, package_folder, run_tool
 from bioadc.cosim.design import Design
+from bioadc.cosim.verilator import language
 
 #: A simulator built with `waves` writes this file in the folder where it is started.
 WAVES_FILE = "dump.vcd"
@@ -40,7 +41,7 @@ def _verilator(design: Design, waves: bool) -> Simulation:
     verilate = [
         *(str(root / "bin" / "verilator_bin"), "--cc", "--exe", "--vpi", "--public-flat-rw"),
         *("--no-timing", "-Wno-fatal", "-Wno-lint", "-Wno-style"),
-        *("--timescale-override", _TIMESCALE),
+        *("--timescale-override", _TIMESCALE, *language(design.systemverilog)),
         *("--top-module", design.top, "--prefix", "Vtop", "-o", "simulator", "-Mdir", "."),
         *("-LDFLAGS", shlex.join([f"-Wl,-rpath,{libraries}", f"-L{libraries}"])),
         *("-LDFLAGS", "-lcocotbvpi_verilator"),
@@ -76,7 +77,7 @@ def _icarus(design: Design, waves: bool) -> Simulation:
     iverilog, vvp = _require("iverilog", "iverilog"), _require("vvp", "iverilog")
     command = [
         iverilog,
-        "-g2005",
+        "-g2012" if design.systemverilog else "-g2005",
         "-f",
         "options",
         "-s",
