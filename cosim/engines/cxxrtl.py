@@ -20,9 +20,9 @@ from bioadc.cosim.builds import (
 )
 from bioadc.cosim.design import Design
 
-_DRIVER = Path(__file__).with_name("driver.cpp")
+_SOURCES = ("driver.cpp", "shortcuts.h")
 _FLAGS = ["-std=c++17", "-O2", "-DNDEBUG", "-DCXXRTL_NDEBUG", "-w", "-shared", "-fPIC"]
-_FLAGS += ["-fvisibility=hidden"]
+_FLAGS += ["-fvisibility=hidden", "-fno-tree-vectorize"]
 _TO_CXX = """\
 read_verilog {language} design.v
 hierarchy -check -top {top}
@@ -42,13 +42,15 @@ _ASYNCHRONOUS_PORTS = ("ARST", "ALOAD", "SET", "CLR")
 
 def build_library(design: Design, pinout: Pinout) -> Path:
     script = _TO_CXX.format(top=design.top, language="-sv" * design.systemverilog)
-    driver = _DRIVER.read_text(encoding="utf-8")
+    here = Path(__file__)
+    sources = {name: here.with_name(name).read_text(encoding="utf-8") for name in _SOURCES}
     cxx = compiler()
 
     def build(folder: Path) -> None:
         log.info("Compiling %s for the native engine; it is kept for next time.", design.top)
         (folder / "design.v").write_text(design.verilog, encoding="utf-8")
-        (folder / "driver.cpp").write_text(driver, encoding="utf-8")
+        for name, text in sources.items():
+            (folder / name).write_text(text, encoding="utf-8")
         run_yosys(script, folder)
         netlist = json.loads((folder / "netlist.json").read_bytes())["modules"]["core"]
         _refuse_unfaithful(netlist, design.top)
@@ -58,9 +60,9 @@ def build_library(design: Design, pinout: Pinout) -> Path:
         command = [*cxx, *_FLAGS, f"-I{runtime}", "driver.cpp", "-o", "core.so"]
         run_tool("the C++ compiler", command, folder)
 
-    recipe = Path(__file__).read_text(encoding="utf-8")
+    recipe = [here.read_text(encoding="utf-8"), *sources.values()]
     tools = [*cxx, yosys_version(), platform.machine()]
-    return cached("native", [repr(design), repr(pinout), driver, recipe, *tools], build) / "core.so"
+    return cached("native", [repr(design), repr(pinout), *recipe, *tools], build) / "core.so"
 
 
 def _made_inside(netlist: dict[str, Any], cell_ports: Iterable[str]) -> list[int]:
@@ -110,15 +112,21 @@ def _ports_header(design: Design, pinout: Pinout, netlist: dict[str, Any], model
         and not _made_inside(netlist, _ASYNCHRONOUS_PORTS)
     )
     ready = [f"{stream}_ready" for stream in design.streams]
+    edges = [pin for pin in design.inputs if f"value<1> prev_{_member(pin)};" in model]
     roles = {
         "DATA": pinout.data,
         "CLOCKS": pinout.clocks,
-        "EDGE_CLOCKS": [pin for pin in pinout.clocks if f"prev_{_member(pin)};" in model],
+        "EDGE_CLOCKS": [pin for pin in pinout.clocks if pin in edges],
+        "EDGES": edges,
         "STROBES": pinout.strobes,
         "OUTPUTS": pinout.outputs,
         "READY": [pin for pin in ready if pin in design.inputs],
     }
-    lines = ["using Core = cxxrtl_design::p_core;", f"#define FUSED {fused:d}"]
+    repeats = sorted({int(count) for count in re.findall(r"\.repeat<(\d+)>", model)})
+    lines = [
+        f"#define FUSED {fused:d}",
+        "#define REPEATS(X) " + " ".join(f"X({count})" for count in repeats),
+    ]
     for role, pins in roles.items():
         lines.append(f"#define {role}(X) " + " ".join(f"X({pin}, {_member(pin)})" for pin in pins))
     streams = " ".join(

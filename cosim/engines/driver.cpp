@@ -3,26 +3,8 @@
 
 #include <cstdint>
 
-#include <cxxrtl/cxxrtl.h>
-
-// CXXRTL branches on every register, and queues a write to every memory, on every clock. These
-// two stand-ins give the same results without.
-namespace cxxrtl {
-template <size_t Bits> struct branchless_wire : wire<Bits> {
-    using wire<Bits>::wire;
-    template <class Observer> bool commit(Observer &) {
-        bool changed = this->curr != this->next;
-        this->curr = this->next;
-        return changed;
-    }
-};
-template <size_t Bits> struct quiet_memory : memory<Bits> {
-    using memory<Bits>::memory;
-    void update(size_t index, const value<Bits> &data, const value<Bits> &mask, int priority = 0) {
-        if (!mask.is_zero()) memory<Bits>::update(index, data, mask, priority);
-    }
-};
-}  // namespace cxxrtl
+#include "ports.h"
+#include "shortcuts.h"
 
 #define wire branchless_wire
 #define memory quiet_memory
@@ -30,9 +12,9 @@ template <size_t Bits> struct quiet_memory : memory<Bits> {
 #undef wire
 #undef memory
 
-#include "ports.h"
-
 namespace {
+
+using Core = cxxrtl_design::p_core;
 
 enum Status : int64_t { CONTINUE = 0, OSCILLATES = 3 };
 constexpr int MAX_DELTA_CYCLES = 1000;
@@ -55,6 +37,7 @@ using Step = int64_t (*)(void *state, void *params, Pins *pins, void *feed);
 #define DIFFERS(pin, port) || core.port.get<uint64_t>() != uint64_t(pins.pin)
 #define LOWER(pin, port) core.port.set(0u);
 #define RAISE(pin, port) core.port.set(1u);
+#define REMEMBER(pin, port) core.prev_##port = core.port;
 #define FORGET(pin, port) core.prev_##port.set(0u);
 
 // Qualified calls, so that the compiler may inline them and drop what nothing reads.
@@ -77,15 +60,25 @@ __attribute__((noinline)) bool settle(Core &core) {
 // One pass settles this design and nothing in it sees a falling clock, so that edge is skipped and
 // data share a pass with the rising one.
 bool carry(Core &core, const Pins &pins) {
+    core.p_rst.set(0u);  // it is, and now the compiler knows
     DATA(WRITE) CLOCKS(WRITE) EDGE_CLOCKS(FORGET)
-    evaluate(core);
+    if (pins.clk) {  // two copies of the logic, each of which the compiler strips to its case
+        core.p_clk.set(1u);
+        evaluate(core);
+    } else {
+        core.p_clk.set(0u);
+        evaluate(core);
+    }
     commit(core);
     if (false STROBES(DIFFERS)) {
         STROBES(WRITE)
         evaluate(core);
         commit(core);
     }
-    evaluate(core);  // without an edge, this boils down to the combinational outputs
+    // Told that there is no edge, the compiler keeps only the combinational outputs of this pass.
+    core.p_rst.set(0u);
+    EDGES(REMEMBER)
+    evaluate(core);
     return true;
 }
 #else
