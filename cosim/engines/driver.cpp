@@ -38,6 +38,7 @@ using Step = int64_t (*)(void *state, void *params, Pins *pins, void *feed);
 #define LOWER(pin, port) core.port.set(0u);
 #define RAISE(pin, port) core.port.set(1u);
 #define REMEMBER(pin, port) core.prev_##port = core.port;
+#define MASK(pin, port) core.prev_##port.set(1u);
 #define FORGET(pin, port) core.prev_##port.set(0u);
 
 // Qualified calls, so that the compiler may inline them and drop what nothing reads.
@@ -77,8 +78,9 @@ bool carry(Core &core, const Pins &pins) {
     }
     // Told that there is no edge, the compiler keeps only the combinational outputs of this pass.
     core.p_rst.set(0u);
-    EDGES(REMEMBER)
+    EDGES(MASK)
     evaluate(core);
+    EDGES(REMEMBER)
     return true;
 }
 #else
