@@ -52,7 +52,7 @@ class Periodogram:
         if not 0 < rate_hz < math.inf:
             raise BioadcError(f"rate_hz cannot be {rate_hz}; give the sample rate, above 0")
         self.count, self.bin_hz = count, rate_hz / count
-        self.band_hz = _edges(band_hz, rate_hz / 2)
+        self.band_hz = band_edges(band_hz, rate_hz / 2)
         self.low, self.high = (edge / self.bin_hz for edge in self.band_hz)
         self.bins = np.arange(count // 2 + 1)
         self.hz = self.bins.astype(np.float64) * self.bin_hz
@@ -139,12 +139,15 @@ class Periodogram:
         return np.linalg.lstsq(weighted @ waves.T, weighted @ values, rcond=1e-9)[0]
 
 
-def _edges(band_hz: Band, nyquist_hz: float) -> tuple[float, float]:
-    edges = np.atleast_1d(nyquist_hz if band_hz is None else band_hz).astype(float).tolist()
+def band_edges(band_hz: Band, nyquist_hz: float, name: str = "band_hz") -> tuple[float, float]:
+    try:
+        edges = np.ravel(nyquist_hz if band_hz is None else band_hz).astype(float).tolist()
+    except (TypeError, ValueError):
+        edges = []
     edges = [0.0, *edges] if len(edges) == 1 else edges
     if len(edges) != 2 or not 0 <= edges[0] < edges[1] <= nyquist_hz * (1 + 1e-9):
         raise BioadcError(
-            f"band_hz cannot be {band_hz}; give an upper edge, or a lower and an upper, "
+            f"{name} cannot be {band_hz}; give an upper edge, or a lower and an upper, "
             f"from 0 to {nyquist_hz:g} Hz"
         )
     return edges[0], nyquist_hz if math.isclose(edges[1], nyquist_hz) else edges[1]

@@ -1,0 +1,33 @@
+"""Level crossings as samples, and the local polynomial that their papers put through them."""
+
+import numpy as np
+
+from bioadc.analog_models.stage import Samples
+from bioadc.cosim.coding import Codes, EventCoding
+from bioadc.errors import BioadcError
+
+
+def crossings(codes: Codes, coding: EventCoding) -> tuple[Samples, Samples]:
+    """When each level was crossed, and that level in volts, from all the packets of a run."""
+    change = np.diff(codes["code"], prepend=coding.start)
+    moved = change != 0  # the others are overflows of the timer
+    levels = codes["code"][moved] - np.sign(change[moved]) / 2
+    return codes["time_s"][moved] - 0.5 / coding.rate_hz, (levels - coding.zero) * coding.step
+
+
+def local_polynomial(times: Samples, values: Samples, at: Samples, order: int) -> Samples:
+    """At each instant of `at`, the polynomial through the `order + 1` points around it.
+
+    It suits tones. Where a long gap meets a dense burst, as in an ECG, it swings wildly.
+    """
+    if len(times) <= order:
+        raise BioadcError(
+            f"the tone crossed only {len(times)} levels, too few to follow; raise its amplitude"
+        )
+    first = np.clip(np.searchsorted(times, at) - (order + 1) // 2, 0, len(times) - order - 1)
+    nodes = first + np.arange(order + 1)[:, np.newaxis]
+    ahead, table = times[nodes] - at, values[nodes]
+    for span in range(1, order + 1):  # Neville's scheme
+        early, late = ahead[:-span], ahead[span:]
+        table = (late * table[:-1] - early * table[1:]) / (late - early)
+    return table[0]

@@ -1,0 +1,1 @@
+"""A chain on the test bench: tones in, figures out."""

@@ -1,0 +1,85 @@
+"""The figures of a tone test by name, and the measurements that can be asked for beside it."""
+
+import math
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+from bioadc.cosim.coding import EventCoding
+from bioadc.errors import unknown
+from bioadc.measuring.bench import Bench
+from bioadc.measuring.dynamic_range import dynamic_range
+from bioadc.measuring.finding import Finding
+from bioadc.measuring.histogram import histogram
+from bioadc.measuring.idle_noise import idle_noise
+from bioadc.measuring.response import frequency_response
+from bioadc.measuring.tones import Reading, ToneTest
+
+
+class Extra(NamedTuple):
+    measure: Callable[[Bench, ToneTest], Finding]
+    figures: tuple[str, ...]
+
+
+EXTRAS = {
+    "response": Extra(frequency_response, ("low_corner_hz", "high_corner_hz")),
+    "linearity": Extra(histogram, ("dnl_steps", "inl_steps", "missing_codes")),
+    "range": Extra(dynamic_range, ("dynamic_range_db", "peak_sndr_db")),
+    "noise": Extra(idle_noise, ("idle_noise_uv",)),
+}
+
+TONE_FIGURES = (
+    *("sndr_db", "snr_db", "sfdr_db", "thd_db", "enob", "noise_uv", "gain_db"),
+    *("codes_per_second", "bits_per_second", "clipped_fraction"),
+    *("power_w", "walden_j", "schreier_db"),
+)
+
+
+def chosen_extras(also: str | Iterable[str] | None) -> tuple[str, ...]:
+    """From `all`, `response,noise` or a list of such names."""
+    text = also if isinstance(also, str) else ",".join(map(str, also or ()))
+    names = [name.strip().lower() for name in text.split(",") if name.strip()]
+    for name in names:
+        if name not in (*EXTRAS, "all"):
+            raise unknown("measurement", name, (*EXTRAS, "all"))
+    return tuple(name for name in EXTRAS if name in names or "all" in names)
+
+
+def tone_figures(reading: Reading) -> dict[str, float | None]:
+    spectrum, record, capture = reading.spectrum, reading.record, reading.capture
+    rate_hz = capture.coding.rate_hz
+    if isinstance(capture.coding, EventCoding):
+        rate_hz = len(capture.between(record.start_s, record.stop_s)) / record.seconds
+    return {
+        "sndr_db": spectrum.sndr_db,
+        "snr_db": spectrum.snr_db,
+        "sfdr_db": spectrum.sfdr_db,
+        "thd_db": spectrum.thd_db,
+        "enob": spectrum.enob,
+        "noise_uv": 1e6 * spectrum.noise_rms,
+        "gain_db": 20 * math.log10(2 * spectrum.tone_amplitude / record.tone.vpp),
+        "codes_per_second": rate_hz,
+        "bits_per_second": rate_hz * capture.coding.bits,
+        "clipped_fraction": capture.clipped_fraction,
+        **_merit(reading),
+    }
+
+
+def merit_band_hz(reading: Reading) -> float:
+    """A level-crossing spectrum is as wide as its resampling makes it, so take the chain's band."""
+    if isinstance(reading.capture.coding, EventCoding):
+        return reading.bench.chain.band_hz[1]
+    return reading.record.band_hz[1]
+
+
+def _merit(reading: Reading) -> dict[str, float | None]:
+    power, spectrum = reading.bench.paper.power, reading.spectrum
+    if power is None:
+        return dict.fromkeys(("power_w", "walden_j", "schreier_db"))
+    watts, band_hz = power.static_w, merit_band_hz(reading)
+    if power.joules_an_event:
+        watts += power.joules_an_event * reading.events_per_second
+    return {
+        "power_w": watts,
+        "walden_j": watts / (2**spectrum.enob * 2 * band_hz) if power.whole else None,
+        "schreier_db": spectrum.sndr_db + 10 * math.log10(band_hz / watts) if power.whole else None,
+    }

@@ -1,0 +1,17 @@
+"""What one kind of measurement gives."""
+
+from dataclasses import dataclass
+
+from numpy.typing import NDArray
+
+#: Columns of equal length, by name. The first is the x axis.
+Curve = dict[str, NDArray]
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A figure is None where the chain has none to give, and a note then says why."""
+
+    figures: dict[str, float | None]
+    curve: Curve
+    notes: tuple[str, ...] = ()
