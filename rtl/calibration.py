@@ -1,9 +1,11 @@
 """Offset calibration after reset."""
 
-from amaranth import Module, Mux, Signal
+from amaranth import Cat, Module, Mux, Signal, Value
+from amaranth.hdl import Assert, Cover
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
+from bioadc.rtl.proof import Proof, past, rose, running
 from bioadc.rtl.strobes import strobe_domain
 
 
@@ -40,7 +42,8 @@ class Calibration(wiring.Component):
         m = Module()
         strobe_domain(m, "osc", self.osc)
         counted = Signal(self.repeats)
-        started, was_positive = Signal(), Signal()
+        started = Signal()
+        was_positive = Signal()
         toggled = started & (self.positive != was_positive)
         overflows = Mux(self.positive, self.code.all(), ~self.code.any())
 
@@ -51,4 +54,21 @@ class Calibration(wiring.Component):
                 m.d.osc += self.code.eq(Mux(self.positive, self.code + 1, self.code - 1))
             with m.If(toggled | overflows):
                 m.d.osc += [counted.eq(counted << 1 | 1), self.out_of_range.eq(overflows)]
+        if isinstance(platform, Proof):
+            self._properties(m, counted, started, was_positive)
         return m
+
+    def _properties(self, m: Module, counted: Value, started: Value, was_positive: Value) -> None:
+        """It ends, whatever the comparator says: each pulse lowers a number that has a floor."""
+        live, pulse = running(m), rose(m, self.osc)
+        room = Mux(was_positive, ~self.code, self.code)  # steps left before an overflow
+        to_go = Cat(room, ~started, ~counted)
+        m.d.comb += Assert((counted >> 1 & ~counted) == 0)
+        with m.If(live & past(m, self.busy) & pulse):
+            m.d.comb += Assert(to_go < past(m, to_go))
+        with m.Elif(live):
+            m.d.comb += Assert(to_go == past(m, to_go))
+            m.d.comb += [
+                Cover(~self.busy & self.out_of_range),
+                Cover(~self.busy & ~self.out_of_range),
+            ]

@@ -1,10 +1,14 @@
 """The clockless logic of a level-crossing converter with a 1-bit capacitive DAC."""
 
+from itertools import combinations
+
 from amaranth import Module, Signal
+from amaranth.hdl import Assert, Assume, Cover
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from bioadc.rtl.handshake import Handshake
+from bioadc.rtl.proof import Proof, assume_delay_cell, past, running
 from bioadc.rtl.strobes import strobe_domain
 
 
@@ -83,7 +87,9 @@ class ChargeLogic(wiring.Component):
         # The kind of crossing follows from stored bits alone, so it cannot disagree with them.
         strobe_domain(m, "open", self.step_in)
         strobe_domain(m, "close", self.gap_in)
-        side, closed_side, settled_ud = Signal(), Signal(), Signal()
+        side = Signal()
+        closed_side = Signal()
+        settled_ud = Signal()
         with m.If(self.up | self.down):
             m.d.open += [self.ud.eq(self.up), side.eq(side ^ (self.up == self.ud))]
         m.d.close += [closed_side.eq(side), settled_ud.eq(self.ud)]
@@ -102,4 +108,28 @@ class ChargeLogic(wiring.Component):
             self.cc.eq(side ^ closed_side),
             self.change.eq(self.cr | self.cc),
         ]
+        if isinstance(platform, Proof):
+            self._properties(m, platform)
         return m
+
+    def _properties(self, m: Module, proof: Proof) -> None:
+        """Switches that would short two nodes are never closed together, nor in the next step."""
+        live = running(m)
+        precharges = (self.phi1h, self.phi1l, self.phi2h, self.phi2l)
+        rivals = [(self.phi1, self.phi2), *combinations(precharges, 2)]
+        rivals += [(self.phi1, self.phi1h), (self.phi1, self.phi1l)]
+        rivals += [(self.phi2, self.phi2h), (self.phi2, self.phi2l)]
+        for one, other in rivals:
+            handed_over = one & past(m, other) | other & past(m, one)
+            m.d.comb += Assert(~(one & other) & ~(live & handed_over))
+        m.d.comb += [
+            Assert(~(self.cr & self.cc)),
+            Assert(~self.change | self.gap_out & ~self.gap_in),
+        ]
+        if proof.subject is self:
+            for cell in ("latch", "step", "gap", "ack"):
+                assume_delay_cell(m, getattr(self, f"{cell}_out"), getattr(self, f"{cell}_in"))
+            # Were `gap` still high from the last handshake, the next could not close the switches.
+            m.d.comb += Assume(~self.step_out | ~self.gap_in & ~self.ack_in)
+            m.d.comb += Assert(~live | self.gap_out | ~self.gap_in | self.ack_in)  # for induction
+            m.d.comb += [Cover(live & each) for each in precharges]

@@ -13,7 +13,7 @@ class Cic(wiring.Component):
 
     Members
     -------
-    bit : In(1)
+    bitstream : In(1)
         Sampled on every rising edge: 1 is +1, and 0 is -1.
     out : Out(stream), always ready
         Combinational, and meaningless unless valid.
@@ -33,7 +33,7 @@ class Cic(wiring.Component):
         # Holds +gain as well as -gain, which takes one more bit when it is a power of two.
         self._shape = signed(self.gain.bit_length() + 1)
         super().__init__(
-            {"bit": In(1), "out": Out(stream.Signature(self._shape, always_ready=True))}
+            {"bitstream": In(1), "out": Out(stream.Signature(self._shape, always_ready=True))}
         )
 
     def elaborate(self, platform: object) -> Module:
@@ -44,7 +44,7 @@ class Cic(wiring.Component):
         m.d.sync += phase.eq(Mux(due, 0, phase + 1))
 
         # The integrators wrap. The combs undo that, because the result fits the same width.
-        value = Mux(self.bit, 1, -1)
+        value = Mux(self.bitstream, 1, -1)
         for stage in range(1, self.order + 1):
             total = Signal(self._shape, name=f"integrator{stage}")
             # Emptying the last one for each word does the work of the first comb.

@@ -1,9 +1,11 @@
 """The up/down counter that holds a level-crossing converter's level."""
 
 from amaranth import Module, Mux, Signal
+from amaranth.hdl import Assert, Cover
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
+from bioadc.rtl.proof import Proof, past, rose, running
 from bioadc.rtl.strobes import strobe_domain
 
 
@@ -46,4 +48,18 @@ class UpDownCounter(wiring.Component):
             following.eq(Mux(rise, self.count + 1, Mux(fall, self.count - 1, self.count))),
         ]
         m.d.step += [self.count.eq(following), self.gray.eq(following ^ following >> 1)]
+        if isinstance(platform, Proof):
+            self._properties(m, platform)
         return m
+
+    def _properties(self, m: Module, proof: Proof) -> None:
+        """The count takes each step that fits and no other, so it never wraps."""
+        live, edge = running(m), rose(m, self.strobe)
+        before = past(m, self.count)
+        wanted = before + past(m, self.up) - past(m, self.down)  # wide enough not to wrap
+        fits = (wanted >= 0) & (wanted < 2 ** len(self.count))
+        m.d.comb += Assert(self.gray == self.count ^ self.count >> 1)
+        with m.If(live):
+            m.d.comb += Assert(self.count == Mux(edge & fits, wanted, before))
+            if proof.subject is self:
+                m.d.comb += [Cover(edge & ~fits & self.full), Cover(edge & ~fits & self.empty)]

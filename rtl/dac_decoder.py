@@ -1,8 +1,11 @@
 """The decoder of a segmented DAC."""
 
 from amaranth import Cat, Module
+from amaranth.hdl import Assert, Cover
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
+
+from bioadc.rtl.proof import Proof, past, running
 
 
 class SegmentDecoder(wiring.Component):
@@ -24,4 +27,17 @@ class SegmentDecoder(wiring.Component):
             self.binary.eq(self.code),
             self.thermometer.eq(Cat(segment > cell for cell in range(len(self.thermometer)))),
         ]
+        if isinstance(platform, Proof):
+            self._properties(m)
         return m
+
+    def _properties(self, m: Module) -> None:
+        """Of any two codes the higher has more units on, and releases no thermometer cell."""
+        units = self.binary + (sum(self.thermometer) << len(self.binary))
+        higher = running(m) & (self.code > past(m, self.code))
+        released = past(m, self.thermometer) & ~self.thermometer
+        m.d.comb += [
+            Assert(units == self.code),
+            Assert(~higher | (units > past(m, units)) & ~released.any()),
+            Cover(higher & self.thermometer.all()),
+        ]

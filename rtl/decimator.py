@@ -29,7 +29,7 @@ class Decimator(wiring.Component):
 
     Members
     -------
-    bit : In(1)
+    bitstream : In(1)
         Sampled on every rising edge, and never stalled: 1 is +1, and 0 is -1.
     out : Out(stream of signed(data_bits))
     overrun : Out(1)
@@ -71,7 +71,7 @@ class Decimator(wiring.Component):
             )
         self.delay_clocks = self.cic.delay_clocks + ratio * (len(taps) - 1) / 2 + self.fir.latency
         super().__init__(
-            {"bit": In(1), "out": Out(stream.Signature(signed(data_bits))), "overrun": Out(1)}
+            {"bitstream": In(1), "out": Out(stream.Signature(signed(data_bits))), "overrun": Out(1)}
         )
 
     def elaborate(self, platform: object) -> Module:
@@ -81,7 +81,7 @@ class Decimator(wiring.Component):
         m.submodules.outlet = outlet = Outlet(signed(fir.data_bits))
         scaled = scale_down(cic.out.payload, self._cic_shift)
         m.d.comb += [
-            cic.bit.eq(self.bit),
+            cic.bitstream.eq(self.bitstream),
             fir.sample.valid.eq(cic.out.valid),
             fir.sample.payload.eq(saturate(scaled, fir.data_bits)),
             self.overrun.eq(outlet.overrun),

@@ -65,9 +65,12 @@ class Fir(wiring.Component):
         m.submodules.taps = rom = Memory(
             shape=signed(self.tap_bits), depth=2 ** max(ceil_log2(len(half)), 1), init=half
         )
-        write, read, tap = history.write_port(), history.read_port(), rom.read_port(domain="comb")
+        write = history.write_port()
+        read = history.read_port()
+        tap = rom.read_port(domain="comb")
 
-        head, tail = Signal(address_bits), Signal(address_bits)
+        head = Signal(address_bits)
+        tail = Signal(address_bits)
         full = Signal()  # every place has been written since reset
         fresh = Signal()  # and so has the one just read
         phase = Signal(range(self.ratio))

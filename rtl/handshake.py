@@ -1,9 +1,11 @@
 """The clockless REQ/ACK logic of a level-crossing converter."""
 
-from amaranth import Module, Signal
+from amaranth import Module, Mux, ResetSignal, Signal
+from amaranth.hdl import Assert, Cover
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
+from bioadc.rtl.proof import Proof, assume_delay_cell, past, rose, running
 from bioadc.rtl.strobes import strobe_domain
 
 
@@ -21,7 +23,8 @@ class Handshake(wiring.Component):
     Between crossings nothing switches.
 
     Timing: a cell's output must have fallen before its input rises again, `step` must outlast the
-    settling of `up` and `down`, and `ack` that of the counter, the DAC and the comparators.
+    settling of `up` and `down`, and `ack` that of the counter, the DAC and the comparators. Reset
+    must last until every cell's output has fallen.
 
     Members
     -------
@@ -55,7 +58,9 @@ class Handshake(wiring.Component):
 
         # A Johnson counter with one clock for each bit. One bit changes at a time, so the decoded
         # strobes cannot glitch.
-        latched, stepped, acknowledged = Signal(), Signal(), Signal()
+        latched = Signal()
+        stepped = Signal()
+        acknowledged = Signal()
         m.d.latch += [
             latched.eq(~acknowledged),
             self.up.eq(self.above & ~self.below),
@@ -66,8 +71,35 @@ class Handshake(wiring.Component):
 
         m.d.comb += [
             self.req.eq(latched ^ acknowledged),
-            self.latch_out.eq((self.above | self.below) & ~self.req),
+            # A crossing that is pending during reset must still make an edge after it.
+            self.latch_out.eq((self.above | self.below) & ~self.req & ~ResetSignal()),
             self.step_out.eq(latched ^ stepped),
             self.ack_out.eq(stepped ^ acknowledged),
         ]
+        if isinstance(platform, Proof):
+            self._properties(m, platform)
         return m
+
+    def _properties(self, m: Module, proof: Proof) -> None:
+        """The strobes come in order, once each, and the direction holds still between them."""
+        live = running(m)
+        latch, step, ack = (rose(m, each) for each in (self.latch_in, self.step_in, self.ack_in))
+        strobes = Signal(2)  # how many this handshake has had
+        before = past(m, strobes)
+        m.d.comb += [
+            strobes.eq(Mux(live & ~ack, before + (latch | step), 0)),
+            Assert(self.req == (strobes != 0)),
+            Assert(self.step_out == (strobes == 1)),
+            Assert(self.ack_out == (strobes == 2)),
+            Assert(~(self.up & self.down) & (strobes != 3)),
+        ]
+        with m.If(live):
+            for number, strobe in enumerate((latch, step, ack)):
+                m.d.comb += Assert(~strobe | (before == number))
+            for direction in (self.up, self.down):
+                m.d.comb += Assert(latch | (direction == past(m, direction)))
+        if proof.subject is self:
+            assume_delay_cell(m, self.latch_out, self.latch_in)
+            assume_delay_cell(m, self.step_out, self.step_in)
+            assume_delay_cell(m, self.ack_out, self.ack_in)
+            m.d.comb += Cover(live & ack & self.up & self.below)  # the input turned meanwhile

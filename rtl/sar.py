@@ -1,10 +1,12 @@
 """The successive-approximation register."""
 
-from amaranth import Cat, Module, Mux, Signal, unsigned
+from amaranth import Cat, ClockSignal, Instance, Module, Mux, Signal, Value, unsigned
+from amaranth.hdl import Assert, Assume, Cover
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from bioadc.rtl.outlet import Outlet
+from bioadc.rtl.proof import Proof, past, rose, running
 
 
 class SarController(wiring.Component):
@@ -57,7 +59,8 @@ class SarController(wiring.Component):
         dac, last = self.dac, self.dac[0]
         # The MSB is on trial whenever no other bit is, so even an upset to all zeros moves on.
         marks = Cat(dac[:-1], 1)
-        trial, decided = Signal(self.bits), Signal(self.bits)
+        trial = Signal(self.bits)
+        decided = Signal(self.bits)
         m.d.comb += [
             trial.eq(Cat(last, *(marks[n] & ~marks[:n].any() for n in range(1, self.bits)))),
             decided.eq(Mux(self.comparator, dac, dac & ~trial)),
@@ -66,4 +69,27 @@ class SarController(wiring.Component):
             self.overrun.eq(outlet.overrun),
         ]
         m.d.sync += [dac.eq(Mux(last, dac.init, decided | trial >> 1)), self.sample.eq(last)]
+        if isinstance(platform, Proof):
+            self._properties(m, platform, trial)
         return m
+
+    def _properties(self, m: Module, proof: Proof, trial: Value) -> None:
+        """Against an ideal comparator, the search ends on the held level, whichever that is."""
+        if proof.subject is not self:
+            return
+        live = running(m)
+        edge = live & rose(m, ClockSignal())
+        ended = edge & past(m, self.dac[0])
+        level = Signal(self.bits)
+        m.submodules += Instance("$anyseq", p_WIDTH=self.bits, o_Y=level)
+        m.d.comb += [
+            Assume(~live | ended | (level == past(m, level))),
+            Assume(self.comparator == (level >= self.dac)),
+            Assert((self.dac - trial <= level) & (level < self.dac + trial)),
+            Assert(self.dac.any() & (self.sample == trial[-1])),
+        ]
+        with m.If(ended & past(m, self.out.ready | ~self.out.valid)):
+            m.d.comb += Assert(self.out.valid & (self.out.payload == past(m, level)))
+            m.d.comb += Cover(self.out.payload == 0b101)
+        with m.If(edge & ~ended):
+            m.d.comb += Assert(trial == past(m, trial) >> 1)

@@ -37,7 +37,7 @@ class SigmaDeltaCore(wiring.Component):
         m = Module()
         m.submodules.decimator = decimator = self.decimator
         m.d.sync += self.dac.eq(self.comparator)
-        m.d.comb += [decimator.bit.eq(self.dac), self.overrun.eq(decimator.overrun)]
+        m.d.comb += [decimator.bitstream.eq(self.dac), self.overrun.eq(decimator.overrun)]
         wiring.connect(m, decimator.out, wiring.flipped(self.out))
         return m
 

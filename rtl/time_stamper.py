@@ -58,7 +58,8 @@ class TimeStamper(wiring.Component):
         packet = outlet.word.payload
 
         # Not FFSynchronizer, which has no reset: the first stamp counts from the reset level.
-        sampled, settled = Signal.like(self.gray), Signal.like(self.gray)
+        sampled = Signal.like(self.gray)
+        settled = Signal.like(self.gray)
         filled = Signal(self.LATENCY)
         m.d.sync += [sampled.eq(self.gray), settled.eq(sampled), filled.eq(filled << 1 | 1)]
         level = Cat(settled[bit:].xor() for bit in range(len(settled)))

@@ -74,7 +74,7 @@ def test_the_rtl_has_the_declared_response_and_delay():
     async def bench(ctx):
         ctx.set(core.out.ready, 1)
         for edge, bit in enumerate(bits):
-            ctx.set(core.bit, int(bit > 0))
+            ctx.set(core.bitstream, int(bit > 0))
             await ctx.tick()
             if ctx.get(core.out.valid):
                 words[edge] = ctx.get(core.out.payload)

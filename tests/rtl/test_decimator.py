@@ -35,7 +35,7 @@ async def feed(ctx, core, bits):
     """The words, by the number of the edge that takes them."""
     words = {}
     for edge, bit in enumerate(bits):
-        ctx.set(core.bit, bit)
+        ctx.set(core.bitstream, bit)
         *_, valid, word = await ctx.tick().sample(core.out.valid, core.out.payload)
         if valid:
             words[edge] = word
