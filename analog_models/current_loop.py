@@ -4,7 +4,7 @@ residue = gm · v + offset - feedback DAC - calibration DAC
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -44,7 +44,9 @@ PINOUT = Pinout(
         *("latch_out", "step_out", "ack_out", "osc_enable", "gain", "saturated"),
         *("dac_thermometer", "dac_binary", "cal_code", "cal_out_of_range"),
     ),
+    absent=("widen",),
 )
+_ADAPTIVE_PINOUT = replace(PINOUT, outputs=(*PINOUT.outputs, "widen"), absent=())
 
 DAC_BITS, BINARY_BITS, CAL_BITS = 7, 4, 4
 _MID_SCALE, _CAL_MID_SCALE = 2 ** (DAC_BITS - 1), 2 ** (CAL_BITS - 1)
@@ -89,7 +91,8 @@ class Detector(Block):
     """Comparators half a step above and below the DAC, and one for the residue's sign.
 
     Each sits behind a compressive stage, v = slope · asinh(i / knee), through which its offset
-    moves its threshold.
+    moves its threshold. With an adaptive step, `widen` switches in more reference current, half a
+    unit a count; those cells are taken to match.
     """
 
     hysteresis: float = parameter(0.25, "step", (0, 1), ASSUMED, "of the window", ideal=0.0)
@@ -122,6 +125,8 @@ def current_loop(
     delays: HandshakeDelays,
     timer_hz: float,
     rng: np.random.Generator,
+    *,
+    adaptive: bool = False,
 ) -> Loop:
     """The loop's records. Currents are in steps of the feedback DAC."""
     params = record(
@@ -151,7 +156,7 @@ def current_loop(
         oscillator_due=NEVER,
         watchdog=watchdog(10 * slowest + _LONGEST_CALIBRATION / delays.oscillator),
     )
-    return Loop(step, PINOUT, state, params)
+    return Loop(step, _ADAPTIVE_PINOUT if adaptive else PINOUT, state, params)
 
 
 @helper
@@ -172,9 +177,9 @@ def _detect(s: Record, p: Record, pins: Record, volts: float) -> tuple[float, fl
         compare(s.positive, 0.0, balance, 0.0, s.now)
         return -math.inf, math.inf
     step_v = 1 / (p.steps_per_volt * (1 << pins.gain))
-    hysteresis = p.hysteresis * step_v
-    top = compare(s.above, volts, (balance + 0.5) * step_v, hysteresis, s.now)
-    bottom = compare(s.not_below, volts, (balance - 0.5) * step_v, hysteresis, s.now)
+    hysteresis, reach = p.hysteresis * step_v, (pins.widen + 1) / 2
+    top = compare(s.above, volts, (balance + reach) * step_v, hysteresis, s.now)
+    bottom = compare(s.not_below, volts, (balance - reach) * step_v, hysteresis, s.now)
     return max(top[0], bottom[0]), min(top[1], bottom[1])
 
 

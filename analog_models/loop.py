@@ -79,6 +79,7 @@ class Pinout:
     clocks: tuple[str, ...] = ("clk",)
     strobes: tuple[str, ...] = ()
     outputs: tuple[str, ...]
+    absent: tuple[str, ...] = ()  # outputs that only some builds of the core have; they read 0
 
     @property
     def fields(self) -> tuple[str, ...]:
@@ -98,7 +99,7 @@ class Loop:
     feed: Record = field(init=False)
 
     def __post_init__(self) -> None:
-        self.pins = record(**dict.fromkeys(self.pinout.fields, 0))
+        self.pins = record(**dict.fromkeys(self.pinout.fields + self.pinout.absent, 0))
         samples = np.zeros(MAX_BLOCK + _OVERLAP)
         self.feed = record(first=0, count=0, per_ps=0.0, spacing=0.0, phase=0.0, samples=samples)
 

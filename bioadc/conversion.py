@@ -12,6 +12,7 @@ import numpy as np
 from bioadc.analog_models.loop import MAX_BLOCK
 from bioadc.analog_models.stage import Samples, Transfer
 from bioadc.analog_models.units import format_si
+from bioadc.analysis.beat_score import LEARNING_S, beat_score
 from bioadc.analysis.fidelity import Fidelity
 from bioadc.analysis.reconstruction import reconstruct
 from bioadc.analysis.reference import Reference
@@ -19,9 +20,9 @@ from bioadc.clipping import clipping_warning
 from bioadc.cosim.chain import Chain
 from bioadc.cosim.coding import CODE
 from bioadc.errors import BioadcError, unknown
-from bioadc.folders import PathLike, new_folder
+from bioadc.folders import PathLike, new_folder, plain
 from bioadc.progress import progress_bar
-from bioadc.recordings import Recording
+from bioadc.recordings import Recording, reference_beats
 from bioadc.runs import WAVEFORM, Run, write_run
 from bioadc.settings import Settings, Setup, prepare
 from bioadc.spool import Rows, Spool
@@ -66,6 +67,7 @@ def convert(
     rate: float | None = None,
     unit: str | None = None,
     noise: PathLike | None = None,
+    beats: bool = False,
     out: PathLike | None = None,
     export: str | None = None,
     block_size: int = MAX_BLOCK,
@@ -91,6 +93,8 @@ def convert(
         waves=waves,
         rtl=rtl,
     )
+    if beats:
+        setup = replace(setup, chain=_with_detector(setup.chain))
     if export is not None and export not in EXPORTS:
         raise unknown("export format", export, EXPORTS)
     if out is None and (waves or export):
@@ -103,6 +107,8 @@ def convert(
         done = run_conversion(
             setup, source, folder=folder, block_size=block_size, progress=progress
         )
+        if done.run.beat_time_s is not None and recording is not None:
+            _score_beats(done.run, done.run.beat_time_s, reference_beats(recording))
         if folder is not None:
             from bioadc.reports.conversion import conversion_report  # Matplotlib is slow to import
 
@@ -164,7 +170,30 @@ def run_conversion(
         "notes": [*recording.notes, *chain.notes()],
         "warnings": [*filter(None, remarks), *chain.warnings(simulation.loop)],
     }
-    return Conversion(chain, Run(summary, codes, traces, kept), codes, traces)
+    beats_s = None
+    if simulation.beats_s is not None:
+        beats_s = np.array([each for each in simulation.beats_s if each >= 0]) + recording.start_s
+        summary["beats"] = {"count": len(beats_s)}
+    return Conversion(chain, Run(summary, codes, traces, kept, beats_s), codes, traces)
+
+
+def _with_detector(chain: Chain) -> Chain:
+    if "beats.detect" not in chain.values():
+        raise BioadcError(
+            f"--beats reads level-crossing events, which {chain.name} has not; use lc-current"
+        )
+    return chain.with_settings({"beats.detect": True})
+
+
+def _score_beats(run: Run, found_s: Samples, labelled_s: Samples | None) -> None:
+    if labelled_s is None:
+        return
+    start_s, seconds = run.summary["input"]["start_s"], run.summary["input"]["seconds"]
+    if seconds <= LEARNING_S:
+        run.summary["notes"].append("beats are scored after the first five minutes, so none are")
+        return
+    score = beat_score(found_s, labelled_s, start_s + LEARNING_S, start_s + seconds)
+    run.summary["beats"] |= plain(score)
 
 
 def _traces(chain: Chain, recording: Recording, codes: Spool) -> Iterator[Rows]:

@@ -15,6 +15,7 @@ from bioadc.folders import FORMAT, PathLike, plain, read_summary, write_summary
 from bioadc.spool import Rows, Spool
 
 WAVEFORM = np.dtype([("time_s", np.float64), ("input_mv", np.float64), ("output_mv", np.float64)])
+_BEAT = np.dtype([("time_s", np.float64)])
 REPORT = "report.html"
 
 _MV_DECIMALS = 7
@@ -28,12 +29,19 @@ class Run:
     summary : the figures and settings, as in `summary.json`.
     code_time_s, codes : what the RTL put out.
     time_s, input_mv, output_mv : the waveform; the output is referred to the input.
+    beat_time_s : the R peaks that the core's beat detector found; None without one.
     """
 
     def __init__(
-        self, summary: dict[str, Any], codes: Spool, waveform: Spool, kept: range | None = None
+        self,
+        summary: dict[str, Any],
+        codes: Spool,
+        waveform: Spool,
+        kept: range | None = None,
+        beat_time_s: NDArray[np.float64] | None = None,
     ) -> None:
         self.summary: dict[str, Any] = plain({"format": FORMAT, **summary})
+        self.beat_time_s = beat_time_s
         self._codes, self._waveform = codes, waveform
         self._kept = range(len(codes)) if kept is None else kept
 
@@ -75,6 +83,8 @@ def write_run(folder: Path, run: Run, report: str, *, code_rate_hz: float) -> No
     waveform_columns = {"time_s": time_decimals(run.summary["input"]["rate_hz"])}
     waveform_columns |= {"input_mv": _MV_DECIMALS, "output_mv": _MV_DECIMALS}
     write_csv(folder / "waveform.csv", run._waveform.chunks(), waveform_columns)
+    if run.beat_time_s is not None:
+        write_csv(folder / "beats.csv", [run.beat_time_s.view(_BEAT)], {"time_s": 4})
     (folder / REPORT).write_text(report, encoding="utf-8", errors="replace")
     write_summary(folder, run.summary)
 
@@ -87,5 +97,7 @@ def load_run(folder: PathLike) -> Run:
         if not path.is_file():
             raise BioadcError(f"{folder} has no {path.name}; name the folder of a single run")
     codes, waveform = (Spool(dtype, read_csv(path, dtype)) for path, dtype in tables.items())
-    del summary["files"]
-    return Run(summary, codes, waveform)
+    beats = None
+    if "beats.csv" in summary.pop("files"):
+        beats = Spool(_BEAT, read_csv(Path(folder, "beats.csv"), _BEAT)).read()["time_s"]
+    return Run(summary, codes, waveform, beat_time_s=beats)

@@ -49,4 +49,15 @@ def conversion_figures(summary: Mapping[str, Any]) -> dict[str, str]:
         "Codes a second": number(summary["codes_per_second"], ".5g"),
         "Bits a second": number(summary["bits_per_second"], ".0f"),
         "Clipped": number(100 * summary["clipped_fraction"], ".3g", "%"),
+        **_beat_figures(summary.get("beats", {})),
     }
+
+
+def _beat_figures(beats: Mapping[str, Any]) -> dict[str, str]:
+    figures = {"Beats": str(beats["count"])} if beats else {}
+    if "true" in beats:
+        figures["Sensitivity"] = number(beats["sensitivity_percent"], ".2f", "%")
+        figures["Positive predictivity"] = number(
+            beats["positive_predictivity_percent"], ".2f", "%"
+        )
+    return figures

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from bioadc.analog_models.parameters import ASSUMED, PUBLISHED, Block, parameter
 from bioadc.analog_models.units import PS_PER_S
 from bioadc.cosim.engines.engine import Words
+from bioadc.cosim.event_options import AdaptiveStep, Beats, StepFollower
 from bioadc.rtl.time_stamper import TimeStamper
 
 CODE = np.dtype([("time_s", np.float64), ("code", np.int32)])
@@ -69,6 +70,8 @@ class EventCoding:
     counter_bits: int
     timer: Timer
     hysteresis: float = 0.0  # steps by which the input must pass a level, both ways together
+    adaptive: AdaptiveStep = AdaptiveStep()
+    beats: Beats = Beats()
 
     @property
     def latency_s(self) -> float:
@@ -93,6 +96,7 @@ class EventCoding:
     def decoder(self) -> Decoder:
         change_bits = self.timer.change_width(self.counter_bits)
         ticks, count = 0, self.start
+        follower = StepFollower(self.adaptive, self.timer.rate)
 
         def decode(words: Words) -> Codes:
             nonlocal ticks, count
@@ -100,7 +104,11 @@ class EventCoding:
             if len(words):
                 stamps = ticks + np.cumsum(_field(words, change_bits, self.timer.bits))
                 codes["time_s"] = stamps / self.timer.rate
-                codes["code"] = count + np.cumsum(_field(words, 0, change_bits, signed=True))
+                changes = _field(words, 0, change_bits, signed=True)
+                if self.adaptive.doublings:
+                    follower.take(stamps[changes != 0])
+                    changes *= follower.steps(stamps)
+                codes["code"] = count + np.cumsum(changes)
                 ticks, count = int(stamps[-1]), int(codes["code"][-1])
             return codes
 

@@ -14,7 +14,7 @@ from bioadc.analog_models.loop import MAX_BLOCK
 from bioadc.analog_models.stage import Samples
 from bioadc.analog_models.units import format_si
 from bioadc.cosim.chain import Chain
-from bioadc.cosim.coding import Codes
+from bioadc.cosim.coding import Codes, EventCoding
 from bioadc.cosim.design import Design
 from bioadc.cosim.engines import EngineChoice
 from bioadc.cosim.engines.engine import Words
@@ -59,6 +59,7 @@ class Simulation:
         self.loop = chain.loop(loop_rng)
         self.loop.set_grid(self.rate_hz, lead - self.margin_s * self.rate_hz)
         self.loop_seconds = 0.0  # wall time, without builds
+        self.beats_s: list[float] | None = None  # what a core with a beat detector has found
         self._signal, self._seconds = signal, seconds
         self._starts = range(-lead, math.ceil(seconds * self.rate_hz) + lead, block_size)
 
@@ -108,10 +109,14 @@ class Simulation:
         self, engine: EngineChoice = EngineChoice(), folder: Path | None = None
     ) -> Iterator[Codes]:
         """Run, and give the codes block by block. A waveform, if asked for, goes into `folder`."""
-        decode = self.coding.decoder()
+        decode, beats_s = self.coding.decoder(), list[float]()
         for streams in self.words(engine, folder):
             codes = decode(streams["out"])
             codes["time_s"] -= self.margin_s
+            if isinstance(self.coding, EventCoding) and self.coding.beats.detect:
+                found = self.coding.beats.times_s(streams["beat"], self.coding.rate_hz)
+                beats_s.extend(found - self.margin_s - self.chain.delay_s)
+                self.beats_s = beats_s
             yield codes
 
     def _block(self, first: int) -> Samples:

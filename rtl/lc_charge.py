@@ -4,6 +4,7 @@ from amaranth import Module
 from amaranth.lib import wiring
 from amaranth.lib.wiring import Out
 
+from bioadc.rtl.beat_detector import attach_detector, detector_members
 from bioadc.rtl.charge_logic import ChargeLogic
 from bioadc.rtl.counter import UpDownCounter
 from bioadc.rtl.time_stamper import TimeStamper
@@ -19,11 +20,17 @@ class LcChargeCore(wiring.Component):
     -------
     saturated : the count is at one of its ends.
     out, overrun : the packets of `TimeStamper`.
+    beat : if `beat_frame_ticks` is given, the words of `BeatDetector`.
     The rest are those of `ChargeLogic`.
     """
 
     def __init__(
-        self, *, bits: int = 8, timer_bits: int = 16, change_bits: int | None = None
+        self,
+        *,
+        bits: int = 8,
+        timer_bits: int = 16,
+        change_bits: int | None = None,
+        beat_frame_ticks: int | None = None,
     ) -> None:
         self.logic, self.counter = ChargeLogic(), UpDownCounter(bits=bits)
         self.stamper = TimeStamper(bits=bits, timer_bits=timer_bits, change_bits=change_bits)
@@ -32,8 +39,17 @@ class LcChargeCore(wiring.Component):
             for name, member in self.logic.signature.members.items()
             if name not in ("up", "down")
         }
+        self._beat_frame_ticks = beat_frame_ticks
         out = self.stamper.signature.members["out"]
-        super().__init__({**self._shared, "saturated": Out(1), "out": out, "overrun": Out(1)})
+        super().__init__(
+            {
+                **self._shared,
+                "saturated": Out(1),
+                "out": out,
+                "overrun": Out(1),
+                **detector_members(beat_frame_ticks),
+            }
+        )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -49,7 +65,8 @@ class LcChargeCore(wiring.Component):
             counter.down.eq(logic.down),
             self.saturated.eq(counter.full | counter.empty),
             stamper.gray.eq(counter.gray),
-            self.overrun.eq(stamper.overrun),
         ]
+        beat_lost = attach_detector(m, self, stamper.change, self._beat_frame_ticks)
+        m.d.comb += self.overrun.eq(stamper.overrun | beat_lost)
         wiring.connect(m, stamper.out, wiring.flipped(self.out))
         return m

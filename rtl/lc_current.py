@@ -4,10 +4,12 @@ from amaranth import Module
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
+from bioadc.rtl.beat_detector import attach_detector, detector_members
 from bioadc.rtl.calibration import Calibration
 from bioadc.rtl.counter import UpDownCounter
 from bioadc.rtl.dac_decoder import SegmentDecoder
 from bioadc.rtl.handshake import Handshake
+from bioadc.rtl.step_adapter import Burst, StepAdapter
 from bioadc.rtl.strobes import strobe_domain
 from bioadc.rtl.time_stamper import TimeStamper
 
@@ -30,10 +32,25 @@ class LcCurrentCore(wiring.Component):
     dac_thermometer, dac_binary : the feedback DAC's switches.
     cal_code, cal_out_of_range : the calibration DAC's switches, and whether it fell short.
     out, overrun : the packets of `TimeStamper`.
+    widen : if `doublings` is above 0, the adaptive step of `StepAdapter`. The window must reach
+        (widen + 1) / 2 counts to each side.
+    beat : if `beat_frame_ticks` is given, the words of `BeatDetector`.
     """
 
-    def __init__(self, *, timer_bits: int = 16, change_bits: int | None = None) -> None:
-        self.stamper = TimeStamper(bits=7, timer_bits=timer_bits, change_bits=change_bits)
+    def __init__(
+        self,
+        *,
+        timer_bits: int = 16,
+        change_bits: int | None = None,
+        doublings: int = 0,
+        patience: int = 12,
+        beat_frame_ticks: int | None = None,
+    ) -> None:
+        self.stamper = TimeStamper(
+            bits=7, timer_bits=timer_bits, change_bits=change_bits, doublings=doublings
+        )
+        self.adapter = StepAdapter(doublings=doublings, patience=patience) if doublings else None
+        self._beat_frame_ticks = beat_frame_ticks
         super().__init__(
             {
                 "above": In(1),
@@ -57,6 +74,8 @@ class LcCurrentCore(wiring.Component):
                 "cal_out_of_range": Out(1),
                 "out": self.stamper.signature.members["out"],
                 "overrun": Out(1),
+                **({"widen": Out(doublings)} if doublings else {}),
+                **detector_members(beat_frame_ticks),
             }
         )
 
@@ -79,9 +98,25 @@ class LcCurrentCore(wiring.Component):
             self.cal_out_of_range.eq(calibration.out_of_range),
         ]
 
+        above = self.above & ~counter.full & ~calibration.busy
+        below = self.below & ~counter.empty & ~calibration.busy
+        if self.adapter is not None:
+            m.submodules.adapter = adapter = self.adapter
+            m.submodules.burst = burst = Burst(doublings=len(self.widen))
+            m.d.comb += [
+                adapter.moved.eq(stamper.change.any()),
+                *(each.widen.eq(adapter.widen) for each in (self, stamper, burst)),
+                burst.crossed_above.eq(above),
+                burst.crossed_below.eq(below),
+                burst.strobe.eq(self.step_in),
+                burst.up.eq(handshake.up),
+                burst.down.eq(handshake.down),
+            ]
+            above, below = burst.above, burst.below
+
         m.d.comb += [
-            handshake.above.eq(self.above & ~counter.full & ~calibration.busy),
-            handshake.below.eq(self.below & ~counter.empty & ~calibration.busy),
+            handshake.above.eq(above),
+            handshake.below.eq(below),
             self.saturated.eq(self.above & counter.full | self.below & counter.empty),
             self.req.eq(handshake.req),
             self.latch_out.eq(handshake.latch_out),
@@ -100,7 +135,8 @@ class LcCurrentCore(wiring.Component):
             self.dac_thermometer.eq(decoder.thermometer),
             self.dac_binary.eq(decoder.binary),
             stamper.gray.eq(counter.gray),
-            self.overrun.eq(stamper.overrun),
         ]
+        beat_lost = attach_detector(m, self, stamper.change, self._beat_frame_ticks)
+        m.d.comb += self.overrun.eq(stamper.overrun | beat_lost)
         wiring.connect(m, stamper.out, wiring.flipped(self.out))
         return m

@@ -1,6 +1,6 @@
 """Turns a self-timed count into clocked packets."""
 
-from amaranth import Cat, Module, Mux, Signal, signed
+from amaranth import Cat, Module, Mux, Signal, Value, signed
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -28,12 +28,23 @@ class TimeStamper(wiring.Component):
     ----------
     bits : width of the level, which starts at mid-scale.
     timer_bits, change_bits : widths of the two fields of a packet.
+    doublings : above 0, the core gets the input `widen` of `StepAdapter`, and a packet's change
+        counts the steps that were in force during its tick. What is left over waits.
+
+    Members
+    -------
+    change : the counts by which the packet that is now being made moves the level.
     """
 
     LATENCY = 2
 
     def __init__(
-        self, *, bits: int = 7, timer_bits: int = 16, change_bits: int | None = None
+        self,
+        *,
+        bits: int = 7,
+        timer_bits: int = 16,
+        change_bits: int | None = None,
+        doublings: int = 0,
     ) -> None:
         change_bits = bits + 1 if change_bits is None else change_bits
         if not (2 <= bits <= 16 and 2 <= timer_bits <= 32):
@@ -41,10 +52,12 @@ class TimeStamper(wiring.Component):
         if not 2 <= change_bits <= bits + 1:
             raise ValueError(f"change_bits must be 2 to {bits + 1}, not {change_bits}")
         self.layout = packet_layout(timer_bits, change_bits)
-        self._middle = 2 ** (bits - 1)
+        self._middle, self._doublings = 2 ** (bits - 1), doublings
         super().__init__(
             {
                 "gray": In(bits, init=self._middle ^ self._middle >> 1),
+                **({"widen": In(doublings)} if doublings else {}),
+                "change": Out(signed(bits + 1)),
                 "out": Out(stream.Signature(self.layout)),
                 "overrun": Out(1),
             }
@@ -66,8 +79,14 @@ class TimeStamper(wiring.Component):
 
         reported = Signal(len(settled), init=self._middle)
         elapsed = Signal(len(packet.ticks), init=1)
-        change = Signal(signed(len(settled) + 1))
-        m.d.comb += [change.eq(level - reported), packet.ticks.eq(elapsed)]
+        behind, change = Signal.like(self.change), Signal.like(self.change)
+        widen, doubled = self._step_at_stamp(m)
+        m.d.comb += [
+            behind.eq(level - reported),
+            change.eq(behind + Mux(behind < 0, widen, 0) >> doubled),  # rounds toward 0
+            packet.ticks.eq(elapsed),
+            self.change.eq(packet.change << doubled),
+        ]
         if len(packet.change) < len(change):
             most = 2 ** (len(packet.change) - 1) - 1
             limited = Mux(change > most, most, Mux(change < -most, -most, change))
@@ -77,7 +96,15 @@ class TimeStamper(wiring.Component):
 
         m.d.comb += outlet.word.valid.eq(change.any() | elapsed.all())
         with m.If(outlet.word.valid):
-            m.d.sync += [reported.eq(reported + packet.change), elapsed.eq(1)]
+            m.d.sync += [reported.eq(reported + self.change), elapsed.eq(1)]
         with m.Elif(filled[-1]):
             m.d.sync += elapsed.eq(elapsed + 1)
         return m
+
+    def _step_at_stamp(self, m: Module) -> tuple[Value | int, Value | int]:
+        """`widen`, as late as the synchroniser makes the level, and the count of its ones."""
+        if not self._doublings:
+            return 0, 0
+        late, later = Signal.like(self.widen), Signal.like(self.widen)
+        m.d.sync += [late.eq(self.widen), later.eq(late)]
+        return later, sum(later)

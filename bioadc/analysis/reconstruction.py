@@ -3,11 +3,13 @@
 import numpy as np
 
 from bioadc.analog_models.stage import Samples
+from bioadc.analysis.cells import cells_of, smooth_estimate
 from bioadc.cosim.coding import Codes, Coding, EventCoding, UniformCoding
 from bioadc.cosim.signals import SINC_REACH, sinc_filter
 from bioadc.spool import Spool
 
 _PHASES = 512
+_RUN_IN = 64  # packets beyond each end of a block, so that blocks join without a seam
 
 
 def reconstruct(coding: Coding, codes: Spool, times: Samples) -> Samples:
@@ -16,7 +18,8 @@ def reconstruct(coding: Coding, codes: Spool, times: Samples) -> Samples:
         nearby = codes.between(times[0], times[-1], SINC_REACH + 1)
         levels = band_limited(nearby, coding.rate_hz, times)
     else:
-        levels = mid_cell(codes.between(times[0], times[-1], 2), coding, times)
+        nearby = codes.between(times[0], times[-1], _RUN_IN)
+        levels = smooth_estimate(cells_of(nearby, coding, times[0]), times)
     return (levels - coding.zero) * coding.step
 
 

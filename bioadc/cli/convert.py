@@ -23,6 +23,9 @@ def describe(parser: argparse.ArgumentParser) -> None:
         "--out", default="run", metavar="DIR", help="the run's folder (default: run)"
     )
     parser.add_argument("--export", metavar="wfdb|edf", help="also write the output in this format")
+    parser.add_argument(
+        "--beats", action="store_true", help="also find beats, in the RTL of a level-crossing chain"
+    )
     parser.add_argument("--waves", action="store_true", help="also write waves.vcd; uses cocotb")
     options.add_selection(parser)
     options.add_settings(parser, "ecg")

@@ -27,6 +27,7 @@ from bioadc.analog_models.preamplifier import OptionalPreamplifier
 from bioadc.analog_models.stage import Stage
 from bioadc.cosim.chain import Chain
 from bioadc.cosim.coding import EventCoding, Timer
+from bioadc.cosim.event_options import Beats
 from bioadc.rtl.lc_charge import LcChargeCore
 
 _PAPERS_BAND_HZ = (5.0, 3300.0)
@@ -61,6 +62,7 @@ class LcCharge(Chain):
     delays: PhaseDelays = PhaseDelays()
     counter: Counter = Counter()
     timer: Timer = Timer(rate=2e6)
+    beats: Beats = Beats()
 
     def front_end(self) -> dict[str, Stage]:
         return {"preamplifier": self.preamplifier} if self.preamplifier.enabled else {}
@@ -69,8 +71,12 @@ class LcCharge(Chain):
         return charge_loop(self.dac, self.fast, self.slow, self.delays, self.timer.rate, rng)
 
     def core(self) -> LcChargeCore:
-        bits, timer = self.counter.bits, self.timer
-        return LcChargeCore(bits=bits, timer_bits=timer.bits, change_bits=timer.change_width(bits))
+        return LcChargeCore(
+            bits=self.counter.bits,
+            timer_bits=self.timer.bits,
+            change_bits=self.timer.change_width(self.counter.bits),
+            beat_frame_ticks=self.beats.frame_ticks(self.timer.rate),
+        )
 
     @property
     def coding(self) -> EventCoding:
@@ -81,6 +87,7 @@ class LcCharge(Chain):
             counter_bits=self.counter.bits,
             timer=self.timer,
             hysteresis=self.slow.hysteresis,
+            beats=self.beats,
         )
 
     @property

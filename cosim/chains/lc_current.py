@@ -29,6 +29,7 @@ from bioadc.analog_models.parameters import Value
 from bioadc.analog_models.stage import Stage
 from bioadc.cosim.chain import Chain
 from bioadc.cosim.coding import EventCoding, Timer
+from bioadc.cosim.event_options import AdaptiveStep, Beats
 from bioadc.rtl.lc_current import LcCurrentCore
 
 
@@ -44,16 +45,24 @@ class LcCurrent(Chain):
     detector: Detector = Detector()
     delays: HandshakeDelays = HandshakeDelays()
     timer: Timer = Timer()
+    adaptive: AdaptiveStep = AdaptiveStep()
+    beats: Beats = Beats()
 
     def front_end(self) -> dict[str, Stage]:
         return {"lna": self.lna}
 
     def loop(self, rng: np.random.Generator) -> Loop:
-        return current_loop(self.vtoi, self.dac, self.detector, self.delays, self.timer.rate, rng)
+        blocks = (self.vtoi, self.dac, self.detector, self.delays)
+        return current_loop(*blocks, self.timer.rate, rng, adaptive=self.adaptive.doublings > 0)
 
     def core(self) -> LcCurrentCore:
-        change_bits = self.timer.change_width(DAC_BITS)
-        return LcCurrentCore(timer_bits=self.timer.bits, change_bits=change_bits)
+        return LcCurrentCore(
+            timer_bits=self.timer.bits,
+            change_bits=self.timer.change_width(DAC_BITS),
+            doublings=self.adaptive.doublings,
+            patience=self.adaptive.patience_ticks(self.timer.rate),
+            beat_frame_ticks=self.beats.frame_ticks(self.timer.rate),
+        )
 
     @property
     def coding(self) -> EventCoding:
@@ -63,6 +72,8 @@ class LcCurrent(Chain):
             counter_bits=DAC_BITS,
             timer=self.timer,
             hysteresis=self.detector.hysteresis,
+            adaptive=self.adaptive,
+            beats=self.beats,
         )
 
     @property
