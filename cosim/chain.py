@@ -19,7 +19,7 @@ from bioadc.analog_models.stage import Stage, Transfer
 from bioadc.analog_models.units import format_si
 from bioadc.analog_models.wilson import WilsonNetwork
 from bioadc.cosim.coding import Coding
-from bioadc.cosim.design import Design, generate
+from bioadc.cosim.design import Design, generate, module_name
 
 PRESETS = ("ideal", "paper", "ecg")
 
@@ -46,6 +46,8 @@ class Chain(ABC):
     title: ClassVar[str]
     #: How the `ecg` preset differs from `paper`: each value with its reason.
     ecg: ClassVar[Mapping[str, tuple[Value, str]]]
+    #: How the names start of the parameters that `core` reads; its Verilog lists them.
+    core_parameters: ClassVar[tuple[str, ...]] = ()
     #: The slowest grid on which the front end is computed.
     grid_hz: ClassVar[float] = 20e3
 
@@ -167,13 +169,15 @@ class Chain(ABC):
             rows.append(Parameter(name, values[name], spec.unit, spec.valid, origin, meaning))
         return rows
 
-    @cached_property
-    def design(self) -> Design:
+    def checked_core(self) -> wiring.Component:
         try:
-            core = self.core()
+            return self.core()
         except ValueError as error:
             raise BioadcError(f"{self.name} cannot be built with these settings: {error}") from None
-        return generate(core, self.name.replace("-", "_"))
+
+    @cached_property
+    def design(self) -> Design:
+        return generate(self.checked_core(), module_name(self.name))
 
     @property
     def nominal_gain(self) -> float:

@@ -1,25 +1,28 @@
 """A digital half as Verilog: the one form in which every engine takes it."""
 
+import json
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
-from amaranth import ClockDomain, Module, Value
+from amaranth import ClockDomain, Const, Module, Value
 from amaranth.back import rtlil
 from amaranth.lib import wiring
 
 from bioadc.cosim.builds import cached, run_yosys, yosys_version
+from bioadc.cosim.verilog_text import ModuleText
 
-# Without -nomux, `proc` turns every process into plain assignments. That leaves no `always @*`,
-# which some simulators do not run at time 0.
-_TO_VERILOG = """\
+_TO_NETLIST = """\
 read_rtlil design.il
-hierarchy -top {top}
+hierarchy -top top
 proc -norom
+flatten
 opt -nosdff -nodffe
+pmuxtree
 wreduce
 memory_collect
 opt_clean -purge
-write_verilog -noattr design.v
+write_json netlist.json
 """
 
 
@@ -46,25 +49,43 @@ class Design:
         return tuple(name for name in names if f"{name}_payload" in self.outputs)
 
 
+def module_name(name: str) -> str:
+    """With a prefix, as a chip may well have a `counter` of its own."""
+    return "bioadc_" + name.replace("-", "_")
+
+
 def generate(core: wiring.Component, top: str) -> Design:
     """Turn a core into Verilog, with an asynchronous reset."""
+    module = module_text(core, top)
+    inputs, outputs = (
+        {name: len(Value.cast(port)) for name, port in ports(core, flow).items()}
+        for flow in (wiring.In, wiring.Out)
+    )
+    return Design(module.text, top, {"clk": 1, "rst": 1} | inputs, outputs, rising_edges_only=True)
+
+
+def ports(core: wiring.Component, flow: wiring.Flow) -> dict[str, Any]:
+    """A core's inputs or outputs by their names in Verilog. A constant `ready` is no port."""
+    return {
+        "_".join(map(str, path)): value
+        for path, member, value in core.signature.flatten(core)
+        if member.flow == flow and not isinstance(value, Const)
+    }
+
+
+def module_text(core: wiring.Component, top: str) -> ModuleText:
     m = Module()
     m.domains.sync = sync = ClockDomain(async_reset=True)
     m.submodules.core = core
-    ports = {"clk": sync.clk, "rst": sync.rst}
-    inputs, outputs = {"clk": 1, "rst": 1}, dict[str, int]()
-    for path, member, value in core.signature.flatten(core):
-        name = "_".join(map(str, path))
-        ports[name] = Value.cast(value)
-        (inputs if member.flow == wiring.In else outputs)[name] = len(ports[name])
-    named_ports = [(name, signal, None) for name, signal in ports.items()]
-    netlist = rtlil.convert(m, name=top, ports=named_ports, emit_src=False)
-    script = _TO_VERILOG.format(top=top)
+    inputs = {"clk": sync.clk, "rst": sync.rst} | ports(core, wiring.In)
+    outputs = ports(core, wiring.Out)
+    named_ports = [(name, Value.cast(port), None) for name, port in (inputs | outputs).items()]
+    source = rtlil.convert(m, ports=named_ports, emit_src=False)
 
     def build(folder: Path) -> None:
-        (folder / "design.il").write_text(netlist, encoding="utf-8")
-        run_yosys(script, folder)
+        (folder / "design.il").write_text(source, encoding="utf-8")
+        run_yosys(_TO_NETLIST, folder)
 
-    folder = cached("verilog", [netlist, script, yosys_version()], build)
-    verilog = (folder / "design.v").read_text(encoding="utf-8")
-    return Design(verilog, top, inputs, outputs, rising_edges_only=True)
+    folder = cached("netlist", [source, _TO_NETLIST, yosys_version()], build)
+    netlist = json.loads((folder / "netlist.json").read_bytes())["modules"]["top"]
+    return ModuleText(netlist, top, list(inputs), list(outputs))

@@ -25,7 +25,8 @@ class ChargeLogic(wiring.Component):
 
     Timing: as for `Handshake`. `gap` must outlast the opening of a switch, and `ack` both
     comparators. That blanks the fast one while the multiplexer switches, and keeps the slow one,
-    on whose threshold an injection leaves the output, from making false pairs of crossings.
+    on whose threshold an injection leaves the output, from making false pairs of crossings. The
+    outputs of `gap` and `ack` must both have fallen before the next `latch` strobe.
 
     Members
     -------

@@ -15,8 +15,8 @@ class SegmentDecoder(wiring.Component):
     """
 
     def __init__(self, *, bits: int = 7, binary_bits: int = 4) -> None:
-        if not (binary_bits >= 1 and 1 <= bits - binary_bits <= 6):
-            raise ValueError(f"binary_bits must be at least 1 and leave 1 to 6 of the {bits} bits")
+        if not (1 <= binary_bits <= 24 and 1 <= bits - binary_bits <= 6):
+            raise ValueError(f"binary_bits must be 1 to 24 and leave 1 to 6 of the {bits} bits")
         cells = 2 ** (bits - binary_bits) - 1
         super().__init__({"code": In(bits), "binary": Out(binary_bits), "thermometer": Out(cells)})
 

@@ -43,8 +43,10 @@ class Fir(wiring.Component):
         self.taps = tuple(int(tap) for tap in taps)
         if not any(self.taps) or self.taps != tuple(taps)[::-1]:
             raise ValueError("taps must be whole numbers, not all 0, that read the same backward")
-        if ratio < 1 or min(tap_bits, data_bits) < 2:
-            raise ValueError("ratio must be at least 1, and tap_bits and data_bits at least 2")
+        if ratio < 1 or not (2 <= tap_bits <= 64 and 2 <= data_bits <= 64):
+            raise ValueError("ratio must be at least 1, and tap_bits and data_bits 2 to 64")
+        if len(self.taps) > 4095 or abs(shift or 0) > 128:
+            raise ValueError("there may be 4095 taps at most, and shift must be -128 to 128")
         if not all(-(2 ** (tap_bits - 1)) <= tap < 2 ** (tap_bits - 1) for tap in self.taps):
             raise ValueError(f"a tap does not fit {tap_bits} bits; raise tap_bits")
         self.ratio, self.tap_bits, self.data_bits = ratio, tap_bits, data_bits

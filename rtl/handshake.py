@@ -22,9 +22,10 @@ class Handshake(wiring.Component):
     is still pending fires again, and one that has gone by the `latch` strobe makes no step.
     Between crossings nothing switches.
 
-    Timing: a cell's output must have fallen before its input rises again, `step` must outlast the
-    settling of `up` and `down`, and `ack` that of the counter, the DAC and the comparators. Reset
-    must last until every cell's output has fallen.
+    Timing: a cell's output must have fallen before its input rises again, and each pulse that it
+    gives must be wide enough to clock a flip-flop. `step` must outlast the settling of `up` and
+    `down`, and `ack` that of the counter, the DAC and the comparators. Reset must last until every
+    cell's output has fallen.
 
     Members
     -------

@@ -45,6 +45,7 @@ class Counter(Block):
 class LcCharge(Chain):
     name = "lc-charge"
     title = "level crossing with a 1-bit capacitive DAC"
+    core_parameters = ("counter.bits", "timer.", "beats.")
     ecg = {
         "preamplifier.enabled": (True, "the chip's step is 16 mV"),
         "dac.leak": (100.0, "15 ms would swallow the P and T waves"),

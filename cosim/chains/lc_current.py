@@ -37,6 +37,7 @@ from bioadc.rtl.lc_current import LcCurrentCore
 class LcCurrent(Chain):
     name = "lc-current"
     title = "current-mode level crossing with offset calibration"
+    core_parameters = ("timer.", "adaptive.", "beats.")
     ecg = {"timer.rate": (10e3, "ample for a heartbeat")}
 
     lna: Lna = Lna()

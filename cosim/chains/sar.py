@@ -38,6 +38,7 @@ _FRONT_END = ("amplifier", "isolator", "highpass", "notch", "level", "filter", "
 class Sar(Chain):
     name = "sar"
     title = "acquisition board, OTA-C filter and successive approximation"
+    core_parameters = ("adc.bits",)
     ecg = {"level.gain": (2.0, "± 2.5 mV lifts the P wave clear of the filter's noise")}
 
     wilson: WilsonNetwork = WilsonNetwork()

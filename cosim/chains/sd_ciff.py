@@ -30,6 +30,7 @@ _STABLE_SHARE = 0.9  # of the DAC's range
 class SdCiff(Chain):
     name = "sd-ciff"
     title = "second-order continuous-time sigma-delta"
+    core_parameters = ("modulator.clock", "decimator.")
     ecg = {
         "buffer.enabled": (True, "50 kΩ would load the electrodes"),
         "modulator.r22": (71.8e3, "half the printed value restores the stated coefficients"),

@@ -29,6 +29,7 @@ from bioadc.rtl.sigma_delta import SdHighpassCore
 class SdHighpass(Chain):
     name = "sd-highpass"
     title = "first-order sigma-delta with a charge-pump high-pass"
+    core_parameters = ("modulator.clock", "decimator.")
     ecg = {"preamplifier.highpass": (0.05, "the loop can remove only 15 mV of electrode offset")}
 
     preamplifier: Preamplifier = Preamplifier()
