@@ -76,6 +76,7 @@ class HighpassModulator(Block):
     noise: float = parameter(
         150e-9, "V/√Hz", (0, 1e-3), ASSUMED, "at the transconductor: √(8 k T / gm)", ideal=0.0
     )
+    dither: float = parameter(0.0, "V", (0, 1), ASSUMED, "rms at the comparator; breaks up tones")
 
     @property
     def full_scale(self) -> float:
@@ -109,6 +110,8 @@ class HighpassModulator(Block):
             iref=self.iref * integrate,
             supply=self.supply,
             key=draw_key(rng),
+            dither=self.dither,
+            dither_key=draw_key(rng),
         )
         return Loop(step, PINOUT, record(clipped=0, edges=0, x=0.0, vfb=0.0), params)
 
@@ -132,6 +135,7 @@ def step(s: Record, p: Record, pins: Record, feed: Record) -> Status:
         s.clipped += edge - pins.time
     s.x = min(max(s.x - p.iref * (2 * pins.dac - 1) + from_input, -p.supply), p.supply)
 
+    threshold = p.dither * normal(p.dither_key, s.edges) if p.dither else 0.0
     s.edges += 1
-    pins.time, pins.clk, pins.comparator = edge, 1, s.x >= 0
+    pins.time, pins.clk, pins.comparator = edge, 1, s.x >= threshold
     return Status.CONTINUE

@@ -24,7 +24,7 @@ _LEFT_BY_FILE_BROWSERS = {".DS_Store", "Thumbs.db", "desktop.ini"}
 def new_folder(out: PathLike) -> Iterator[Path]:
     """Give a hidden draft to fill, ending with `write_summary`; it then takes the name `out`."""
     target = Path(out).expanduser().resolve()
-    _check_replaceable(target, out)
+    check_replaceable(target, out)
     token = secrets.token_hex(4)
     draft, old = (target.with_name(f".{target.name}.{role}-{token}") for role in ("draft", "old"))
     try:
@@ -33,7 +33,7 @@ def new_folder(out: PathLike) -> Iterator[Path]:
         raise BioadcError(f"cannot make {out}: {error.strerror}; choose another --out") from None
     try:
         yield draft
-        _check_replaceable(target, out)
+        check_replaceable(target, out)
         if target.exists():
             target.rename(old)
         draft.rename(target)
@@ -87,7 +87,7 @@ def _files(folder: Path) -> set[str]:
     return {path.relative_to(folder).as_posix() for path in folder.rglob("*") if not path.is_dir()}
 
 
-def _check_replaceable(target: Path, out: PathLike) -> None:
+def check_replaceable(target: Path, out: PathLike) -> None:
     if not target.exists():
         return
     if not target.is_dir():

@@ -76,7 +76,7 @@ def prepare(
     if chain_class(options.get("chain", kind.name)) is not kind:
         raise BioadcError(f"{config} is for {options['chain']}, not {kind.name}; drop one of them")
     preset = preset or options.get("preset", default_preset)
-    configured = kind.configure(str(preset).lower(), {**values, **_flatten(set or {})})
+    configured = kind.configure(str(preset).lower(), {**values, **flatten(set or {})})
     return Setup(
         replace(configured, adc_only=adc_only or options.get("adc_only", False)),
         options.get("seed", 0) if seed is None else seed,
@@ -103,7 +103,7 @@ def read_config(path: PathLike) -> tuple[dict[str, Any], dict[str, object]]:
             f'{path} is not valid TOML: {error}; put values with a prefix in quotes, as in "2.2p"'
         ) from None
 
-    entries = _flatten(document)
+    entries = flatten(document)
     options: dict[str, Any] = {key: value for key, value in entries.items() if "." not in key}
     for key, value in options.items():
         if key not in _CONFIG_KEYS:
@@ -122,11 +122,11 @@ def read_config(path: PathLike) -> tuple[dict[str, Any], dict[str, object]]:
     return options, {key: value for key, value in entries.items() if "." in key}
 
 
-def _flatten(tables: Settings) -> dict[str, object]:
+def flatten(tables: Settings) -> dict[str, object]:
     flat: dict[str, object] = {}
     for key, value in tables.items():
         if isinstance(value, Mapping):
-            flat |= {f"{key}.{name}".lower(): each for name, each in _flatten(value).items()}
+            flat |= {f"{key}.{name}".lower(): each for name, each in flatten(value).items()}
         else:
             flat[str(key).lower()] = value
     return flat

@@ -11,7 +11,9 @@ def crossings(codes: Codes, coding: EventCoding) -> tuple[Samples, Samples]:
     """When each level was crossed, and that level in volts, from all the packets of a run."""
     change = np.diff(codes["code"], prepend=coding.start)
     moved = change != 0  # the others are overflows of the timer
-    levels = codes["code"][moved] - np.sign(change[moved]) / 2
+    # A larger change is one wide step if the step adapts, and otherwise the last of several.
+    last_step = change if coding.adaptive.doublings else np.sign(change)
+    levels = (codes["code"] - last_step / 2)[moved]
     return codes["time_s"][moved] - 0.5 / coding.rate_hz, (levels - coding.zero) * coding.step
 
 

@@ -19,6 +19,9 @@ from bioadc.text import printable
 _COMMANDS = (
     "chains",
     "convert",
+    "measure",
+    "sweep",
+    "reproduce",
     "verilog",
 )
 

@@ -47,11 +47,12 @@ def add_chain(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--chain", metavar="NAME", help=", ".join(CHAINS))
 
 
-def add_settings(parser: argparse.ArgumentParser, default_preset: str) -> None:
+def add_settings(parser: argparse.ArgumentParser, default_preset: str | None) -> None:
     group = parser.add_argument_group("parameters")
-    group.add_argument(
-        "--preset", metavar="NAME", help=f"ideal, paper or ecg (default: {default_preset})"
-    )
+    if default_preset is not None:
+        group.add_argument(
+            "--preset", metavar="NAME", help=f"ideal, paper or ecg (default: {default_preset})"
+        )
     group.add_argument(
         "--set",
         action=_Assignment,

@@ -1,15 +1,15 @@
 """One chip, set up as its paper measured it, and what it puts out for a signal."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any, Self
 
 import numpy as np
 
 from bioadc.analog_models.stage import Samples
 from bioadc.analog_models.units import format_si
-from bioadc.analysis.reconstruction import mid_cell
 from bioadc.clipping import clipping_warning
 from bioadc.cosim.chain import Chain
 from bioadc.cosim.coding import Codes, Coding, EventCoding
@@ -17,7 +17,10 @@ from bioadc.cosim.signals import Signal
 from bioadc.errors import BioadcError
 from bioadc.papers import paper_of
 from bioadc.papers.paper import Paper
-from bioadc.settings import Setup, _flatten, prepare, read_config
+from bioadc.settings import Setup, flatten, prepare, read_config
+
+#: Told of each further share of the work that is done.
+Advance = Callable[[float], object]
 
 _LONGEST_S, _MOST_STEPS = 2 * 3600.0, 2e9
 
@@ -42,7 +45,8 @@ class Capture:
         """Times and codes on a uniform grid: the chain's own, or `held_hz` for level crossing."""
         if isinstance(self.coding, EventCoding):
             times = start_s + np.arange(round((stop_s - start_s) * held_hz)) / held_hz
-            return times, mid_cell(self.codes, self.coding, times)
+            counts = np.append(self.coding.start, self.codes["code"])
+            return times, counts[np.searchsorted(self.codes["time_s"], times)].astype(float)
         count = round((stop_s - start_s) * self.coding.rate_hz)
         codes = self.between(start_s, math.inf)[:count]
         if len(codes) < count:
@@ -68,7 +72,7 @@ class Bench:
     def prepare(cls, chain: str | None, **options: Any) -> Self:
         """From the options that every command shares."""
         setup = prepare(chain, "paper", **options)
-        names = [*_flatten(options.get("set") or {})]
+        names = [*flatten(options.get("set") or {})]
         if options.get("config") is not None:
             names += read_config(options["config"])[1]
         if setup.chain.preset == "ecg":
@@ -107,8 +111,9 @@ class Bench:
         }
         return self.changed(chain=self.chain.with_settings(changes)) if changes else self
 
-    def capture(self, signal: Signal, seconds: float) -> Capture:
-        simulation = self.setup.simulation(signal, min(seconds, _LONGEST_S))
+    def capture(self, signal: Signal, seconds: float, advance: Advance = bool) -> Capture:
+        setup = replace(self.setup, chain=_first_equal(self.chain))
+        simulation = setup.simulation(signal, min(seconds, _LONGEST_S))
         fastest_hz = max(simulation.rate_hz, simulation.coding.rate_hz)
         if seconds > _LONGEST_S or (seconds + 2 * simulation.margin_s) * fastest_hz > _MOST_STEPS:
             raise BioadcError(
@@ -116,13 +121,23 @@ class Bench:
                 f"limit is 2 hours or {_MOST_STEPS:.0e} steps; choose a tone nearer the chain's "
                 "band, or fewer --points"
             )
-        codes = np.concatenate(list(simulation.codes(self.setup.engine)))
+        blocks, done_s = [], 0.0
+        for block in simulation.codes(self.setup.engine):
+            blocks.append(block)
+            advance((simulation.seconds_done - done_s) / seconds)
+            done_s = simulation.seconds_done
         return Capture(
             self.chain,
             simulation.coding,
-            codes,
+            np.concatenate(blocks),
             simulation.clipped_fraction,
             simulation.loop_seconds,
             self.chain.readings(simulation.loop),
             [*filter(None, [clipping_warning(simulation)]), *self.chain.warnings(simulation.loop)],
         )
+
+
+@lru_cache(maxsize=32)
+def _first_equal(chain: Chain) -> Chain:
+    """A chain keeps its Verilog, so equal ones that a worker is sent can share it."""
+    return chain

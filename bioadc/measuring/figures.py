@@ -11,6 +11,7 @@ from bioadc.measuring.dynamic_range import dynamic_range
 from bioadc.measuring.finding import Finding
 from bioadc.measuring.histogram import histogram
 from bioadc.measuring.idle_noise import idle_noise
+from bioadc.measuring.power import PARTIAL, Power, chain_power
 from bioadc.measuring.response import frequency_response
 from bioadc.measuring.tones import Reading, ToneTest
 
@@ -65,21 +66,27 @@ def tone_figures(reading: Reading) -> dict[str, float | None]:
 
 
 def merit_band_hz(reading: Reading) -> float:
-    """A level-crossing spectrum is as wide as its resampling makes it, so take the chain's band."""
+    """The narrower of two bands: the one that the chain passes, and the one that was measured.
+
+    A level-crossing spectrum is as wide as its resampling makes it, so only the first counts.
+    """
+    passed = reading.bench.chain.band_hz[1]
     if isinstance(reading.capture.coding, EventCoding):
-        return reading.bench.chain.band_hz[1]
-    return reading.record.band_hz[1]
+        return passed
+    return min(passed, reading.record.band_hz[1])
+
+
+def reading_power(reading: Reading) -> Power | None:
+    crossing = isinstance(reading.capture.coding, EventCoding)
+    return chain_power(reading.bench.chain, reading.events_per_second if crossing else 0.0)
 
 
 def _merit(reading: Reading) -> dict[str, float | None]:
-    power, spectrum = reading.bench.paper.power, reading.spectrum
-    if power is None:
-        return dict.fromkeys(("power_w", "walden_j", "schreier_db"))
-    watts, band_hz = power.static_w, merit_band_hz(reading)
-    if power.joules_an_event:
-        watts += power.joules_an_event * reading.events_per_second
+    power, spectrum, band_hz = reading_power(reading), reading.spectrum, merit_band_hz(reading)
+    if power is None or power.label == PARTIAL:
+        return {"power_w": power.watts if power else None, "walden_j": None, "schreier_db": None}
     return {
-        "power_w": watts,
-        "walden_j": watts / (2**spectrum.enob * 2 * band_hz) if power.whole else None,
-        "schreier_db": spectrum.sndr_db + 10 * math.log10(band_hz / watts) if power.whole else None,
+        "power_w": power.watts,
+        "walden_j": power.watts / (2**spectrum.enob * 2 * band_hz),
+        "schreier_db": spectrum.sndr_db + 10 * math.log10(band_hz / power.watts),
     }

@@ -1,9 +1,8 @@
 """The tone test: which tone and band, how long a record, and its spectrum."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from numbers import Real
+from numbers import Integral, Real
 
 import numpy as np
 
@@ -15,12 +14,13 @@ from bioadc.analysis.spectrum import Spectrum, coprime_tone, measure_spectrum
 from bioadc.cosim.coding import EventCoding
 from bioadc.cosim.signals import Formula
 from bioadc.errors import BioadcError
-from bioadc.measuring.bench import Bench, Capture
+from bioadc.measuring.bench import Advance, Bench, Capture
 from bioadc.measuring.generator import Tone
 
 SEEDS = 9
 #: Under a Hann window, so many bins of noise give its power with a sigma of 0.1 dB.
 FULL_RECORD_BINS = 4000
+CHIP_RECORD_BINS = 1000
 SHORT_RECORD_BINS = 400
 
 _CROSSING_POINTS, _CROSSING_BIN = 1024, 51
@@ -38,6 +38,7 @@ class ToneTest:
     band: Band = None
     points: int | None = None
     noise_bins: int = FULL_RECORD_BINS
+    orders: tuple[int, ...] = ()  # of the polynomial, in place of the paper's
 
     @classmethod
     def of(
@@ -50,7 +51,9 @@ class ToneTest:
         points: int | None = None,
     ) -> "ToneTest":
         """Check the user's options, and take the paper's tone for what they leave open."""
-        chain, paper = bench.chain, bench.paper
+        chain, paper, seed = bench.chain, bench.paper, bench.setup.seed
+        if not isinstance(seed, Integral) or seed < 0:
+            raise BioadcError(f"the seed cannot be {seed!r}; give a whole number from 0 up")
         if vpp is not None and dbfs is not None:
             raise BioadcError("--vpp and --dbfs both set the tone's level; give one of them")
         if points is not None and points not in _POINTS:
@@ -122,10 +125,11 @@ def plan_record(bench: Bench, test: ToneTest) -> Record:
         points = test.points or _points(bench, test, band, rate_hz)
         hz = _coprime_in_band(test.hz, band, rate_hz, points)
     # A generator is not locked to the chip's clock, so each seed meets it at another phase.
-    phase = np.random.default_rng(abs(bench.setup.seed)).uniform(0, 2 * np.pi)
+    phase = np.random.default_rng(bench.setup.seed).uniform(0, 2 * np.pi)
     tone = Tone(hz, test.vpp, phase)
     tolerance = max(2e-3 * coding.step / (test.vpp * chain.nominal_gain), 1e-6)
-    return Record(tone, rate_hz, points, band, tone.settled_s(chain, tolerance))
+    warm_up_s = bench.paper.warm_up_s(chain.values(), hz) if bench.paper.warm_up_s else 0.0
+    return Record(tone, rate_hz, points, band, tone.settled_s(chain, tolerance) + warm_up_s)
 
 
 def read_tone(bench: Bench, test: ToneTest) -> Reading:
@@ -134,10 +138,10 @@ def read_tone(bench: Bench, test: ToneTest) -> Reading:
     record = plan_record(bench, test)
     # The polynomial needs crossings beyond the record's end.
     capture = bench.capture(record.tone.signal, record.stop_s + 1 / record.tone.hz)
-    return _analyse(bench, record, capture)
+    return _analyse(bench, record, capture, test.orders)
 
 
-def read_typical(bench: Bench, test: ToneTest, tick: Callable[[], object] = bool) -> Reading:
+def read_typical(bench: Bench, test: ToneTest, advance: Advance = bool) -> Reading:
     """As `read_tone`, but for level crossing the median of nine seeds."""
     bench = bench.for_tone(test.hz)
     if not isinstance(bench.chain.coding, EventCoding):
@@ -145,15 +149,15 @@ def read_typical(bench: Bench, test: ToneTest, tick: Callable[[], object] = bool
     readings = []
     for seed in range(bench.setup.seed, bench.setup.seed + SEEDS):
         readings.append(read_tone(bench.changed(seed=seed), test))
-        tick()
+        advance(1 / SEEDS)
     median = sorted(readings, key=lambda each: each.spectrum.sndr_db)[SEEDS // 2]
     return replace(median, others_db=tuple(each.spectrum.sndr_db for each in readings))
 
 
-def read_checked(bench: Bench, test: ToneTest, tick: Callable[[], object] = bool) -> Reading:
+def read_checked(bench: Bench, test: ToneTest, advance: Advance = bool) -> Reading:
     """As `read_typical`, but a sampling chip goes on to a second record, to see if it repeats."""
     if isinstance(bench.chain.coding, EventCoding):
-        return read_typical(bench, test, tick)
+        return read_typical(bench, test, advance)
     bench = bench.for_tone(test.hz)
     first = plan_record(bench, test)
     switch_s = first.stop_s + 2 * bench.chain.coding.latency_s + 1 / first.tone.hz
@@ -171,13 +175,16 @@ def read_checked(bench: Bench, test: ToneTest, tick: Callable[[], object] = bool
         fading = np.cos(np.pi / 2 * np.clip((times - switch_s) / first.tone.fade_s, 0, 1)) ** 2
         return fading * first.tone.volts(times) + second.tone.volts(times - switch_s)
 
-    capture = bench.capture(Formula(volts, first.tone.hz), second.stop_s + 1 / first.tone.hz)
+    seconds = second.stop_s + 1 / first.tone.hz
+    capture = bench.capture(Formula(volts, first.tone.hz), seconds, advance)
     reading = _analyse(bench, first, capture)
     again = _analyse(bench, second, capture)
     return replace(reading, others_db=(reading.spectrum.sndr_db, again.spectrum.sndr_db))
 
 
-def _analyse(bench: Bench, record: Record, capture: Capture) -> Reading:
+def _analyse(
+    bench: Bench, record: Record, capture: Capture, orders: tuple[int, ...] = ()
+) -> Reading:
     def reading(times: Samples, volts: Samples, order: int | None = None) -> Reading:
         if np.ptp(volts) < 1e-6 * capture.coding.step / bench.chain.nominal_gain:
             raise BioadcError("the output does not move with the tone; raise --vpp or --dbfs")
@@ -199,7 +206,7 @@ def _analyse(bench: Bench, record: Record, capture: Capture) -> Reading:
     levels /= bench.chain.nominal_gain
     tried = [
         reading(times, local_polynomial(when, levels, times, order), order)
-        for order in bench.paper.orders
+        for order in orders or bench.paper.orders
     ]
     return max(tried, key=lambda each: each.spectrum.sndr_db)
 

@@ -1,11 +1,99 @@
+"""The 0.8 V level-crossing converter with a 1-bit capacitive DAC.
+
+Its paper gives none of the imperfections behind its SNDR, so every such row is a fit.
+"""
+
+import math
+from collections.abc import Iterator, Mapping
+
 import numpy as np
-from bioadc.papers.paper import Paper
+
+from bioadc.measuring.figures import tone_figures
+from bioadc.papers.lab import Lab, last_that_holds, step_volts
+from bioadc.papers.paper import CONTRADICTED, FITTED, PREDICTED, Paper, Row, Supply, around, within
 
 _TIMERS_HZ = {5: 10e3, 20: 40e3, 110: 200e3, 500: 1e6, 1100: 2e6, 2050: 5e6, 3300: 5e6, 5100: 5e6}
+_FITTED_SNDR_DB = (42, 52, 51, 50, 48, 45, 42, 39)
+
+# 313 nW at 5 Hz and 582 nW at 5.1 kHz, where a cycle of 0.8 Vpp crosses 46.7 levels twice.
+_EVENTS_A_CYCLE = 2 * 0.8 / (16e-3 * 15 / 14)
+_JOULES_AN_EVENT = (582e-9 - 313e-9) / (_EVENTS_A_CYCLE * (5100 - 5))
+_STATIC_W = 313e-9 - _JOULES_AN_EVENT * _EVENTS_A_CYCLE * 5
 
 
-def _timer(hz):
-    return {"timer.rate": float(np.interp(hz, list(_TIMERS_HZ), list(_TIMERS_HZ.values())))}
+def _timer(tone_hz: float) -> dict[str, float]:
+    return {"timer.rate": float(np.interp(tone_hz, list(_TIMERS_HZ), list(_TIMERS_HZ.values())))}
 
 
-PAPER = Paper(tone_hz=1100, converter_vpp=0.8, settings_for_tone=_timer, orders=(3, 4, 5, 6))
+def _warm_up_s(values: Mapping[str, float], tone_hz: float) -> float:
+    """Injection and leak move the count's offset to a resting place; a slow leak has none."""
+    return 12 * values["dac.leak"] + 150 / tone_hz if values["dac.leak"] < 0.1 else 0.0
+
+
+def ideal(lab: Lab) -> Iterator[Row]:
+    levels = 1.6 / step_volts(lab.bench("ideal"), 110, 1.6)
+    remark = "six bits cannot count them"
+    yield Row("Levels in 1.6 Vpp", levels, "", around(93.3, 1), CONTRADICTED, "64", remark)
+    for ratio, order in ((500, 3), (980, 5), (1818, 3), (2440, 5)):
+        ours = lab.sndr("ideal", {"timer.rate": 1100 * ratio}, orders=(order,))
+        decibels = 20 * math.log10(ratio)
+        yield Row(
+            f"SNDR, ideal, OSR {ratio}, order {order}",
+            ours,
+            "dB",
+            around(round(decibels - 4.3, 1), 1.5),
+            CONTRADICTED,
+            f"{decibels - 11.2:.1f}",
+            "its formula counts the mean delay of half a tick as noise",
+        )
+    ours = lab.sndr("ideal", orders=(1,))
+    remark = "inside the measured range, for the wrong reason"
+    yield Row("SNDR, ideal, straight lines", ours, "dB", (43, 45), PREDICTED, "", remark)
+
+
+def slope_limit(lab: Lab) -> Iterator[Row]:
+    def follows(loop_s: float) -> bool:
+        # Sharing charge halves the overshoot, so a loop that is too slow loses whole levels.
+        reading = lab.read("ideal", {"delays.ack": loop_s}, tone=5100, vpp=0.8)
+        return reading.spectrum.sndr_db > 45
+
+    ours = 1e6 * last_that_holds(follows, 1e-6, 2e-6)
+    yield Row("Slowest loop for 0.8 Vpp at 5.1 kHz", ours, "µs", within(1.34, 5), PREDICTED)
+
+
+def tones(lab: Lab) -> Iterator[Row]:
+    figures = {hz: tone_figures(lab.read(tone=hz, vpp=0.8)) for hz in _TIMERS_HZ}
+    for (hz, found), sndr in zip(figures.items(), _FITTED_SNDR_DB, strict=True):
+        ours, paper = found["sndr_db"] or math.nan, "40 to 49" if hz <= 3300 else ""
+        remark = "above the chip's best" if ours > 49.5 else ""
+        yield Row(f"SNDR at 0.8 Vpp, {hz} Hz", ours, "dB", around(sndr, 3), FITTED, paper, remark)
+    for hz, nanowatts in ((5, 313), (5100, 582)):
+        ours = 1e9 * (figures[hz]["power_w"] or math.nan)
+        yield Row(f"Power at {hz} Hz", ours, "nW", within(nanowatts, 10), FITTED, str(nanowatts))
+    ours = 1e15 * (figures[1100]["walden_j"] or math.nan)
+    yield Row("Walden figure at 1100 Hz", ours, "fJ", (219, 565), FITTED, "219 to 565")
+
+
+def amplitudes(lab: Lab) -> Iterator[Row]:
+    for vpp, sndr in ((0.05, 38), (0.2, 46), (0.4, 48), (1.6, 46)):
+        ours = lab.sndr(tone=1100, vpp=vpp)
+        paper = "less than at 0.8 Vpp"
+        yield Row(f"SNDR at {vpp} Vpp, 1100 Hz", ours, "dB", around(sndr, 3), FITTED, paper)
+
+
+def drift(lab: Lab) -> Iterator[Row]:
+    for points, sndr in ((4096, 42), (16384, 31)):
+        ours = lab.sndr(tone=1100, vpp=0.8, points=points)
+        remark = "the count drifts, so a longer record reads less"
+        yield Row(f"SNDR over {points} points", ours, "dB", around(sndr, 3), FITTED, "", remark)
+
+
+PAPER = Paper(
+    tone_hz=1100,
+    converter_vpp=0.8,
+    settings_for_tone=_timer,
+    warm_up_s=_warm_up_s,
+    orders=(3, 4, 5, 6),
+    supply=Supply("the converter", _STATIC_W, _JOULES_AN_EVENT, leaves_out=("preamplifier",)),
+    experiments=(ideal, slope_limit, tones, amplitudes, drift),
+)

@@ -1,8 +1,97 @@
-from bioadc.papers.paper import Paper
+"""Li, Mansano, Yuan, Zhao and Serdijn: the current-mode level-crossing front end."""
+
+from collections.abc import Iterator
+
+from bioadc.papers.lab import Lab, corner_near, last_that_holds, step_volts
+from bioadc.papers.paper import FITTED, PREDICTED, Paper, Row, Supply, around, within
+
+_PEAK = "up to 49.9"
+_PUT_IN = "the published value is the model's parameter"
+_WITH_NOISE = (49.0, 53.0)
 
 
-def _timer(hz):
-    return {"timer.rate": min(max(hz * 500e3 / 110, 5e3), 5e6)}
+def _timer(tone_hz: float) -> dict[str, float]:
+    return {"timer.rate": min(max(tone_hz * 500e3 / 110, 5e3), 5e6)}
 
 
-PAPER = Paper(tone_hz=110, converter_vpp=0.3, settings_for_tone=_timer)
+def amplifier(lab: Lab) -> Iterator[Row]:
+    bench, quiet = lab.bench(), lab.probe("lna", set={"lna.noise": 0})
+    gain = 10 ** (quiet.gain_db(20) / 20)
+    yield Row("LNA gain", gain, "", within(50, 2), PREDICTED, "50")
+    low = 1e3 * corner_near(bench, 0.12, 0.04, 6e-3)
+    yield Row("Lower corner", low, "mHz", within(60, 5), FITTED, "60", _PUT_IN)
+    high = corner_near(bench, 500, 1500, 4e-3)
+    yield Row("Upper corner", high, "Hz", within(950, 3), FITTED, "950", _PUT_IN)
+    noise = 1e6 * lab.probe("lna").output_noise((0, 950)) / gain
+    yield Row("LNA noise to 950 Hz", noise, "µV", within(3.77, 3), FITTED, "3.77", _PUT_IN)
+    for mvpp, thd, paper in ((10, 0.15, "0.15"), (6, 0.054, "")):
+        ours = 100 * 10 ** ((quiet.spectrum(20, mvpp / 1e3).thd_db or 0) / 20)
+        yield Row(f"LNA THD at {mvpp} mVpp", ours, "%", within(thd, 5), FITTED, paper)
+
+
+def ranges(lab: Lab) -> Iterator[Row]:
+    for bits, mvpp in enumerate((8, 4, 2, 1)):
+        bench = lab.bench("ideal", {"vtoi.gain": bits})
+        ours = 1e3 * 128 * step_volts(bench, 11, 0.7 * mvpp / 1e3)
+        figure = f"Full scale at gain {bits}"
+        yield Row(figure, ours, "mVpp", within(mvpp, 2), PREDICTED, str(mvpp))
+
+
+def ideal(lab: Lab) -> Iterator[Row]:
+    for hz in (11, 110):
+        ours = lab.sndr("ideal", tone=hz, vpp=6e-3)
+        yield Row(f"SNDR, ideal, {hz} Hz", ours, "dB", around(68.8, 1), PREDICTED)
+
+
+def slowest_tone(lab: Lab) -> Iterator[Row]:
+    ours = lab.sndr(tone=0.11, vpp=6e-3)
+    yield Row("SNDR at 6 mVpp, 0.11 Hz", ours, "dB", (46, 53), PREDICTED, _PEAK)
+
+
+def tones(lab: Lab) -> Iterator[Row]:
+    for hz in (1.1, 11, 110, 1100):
+        ours = lab.sndr(tone=hz, vpp=6e-3)
+        accepted = _WITH_NOISE if hz in (11, 110) else (46, 53)
+        yield Row(f"SNDR at 6 mVpp, {hz:g} Hz", ours, "dB", accepted, PREDICTED, _PEAK)
+    enob = lab.read(tone=110, vpp=6e-3).spectrum.enob
+    yield Row("ENOB at 6 mVpp, 110 Hz", enob, "bit", (7.85, 8.5), PREDICTED, "up to 8")
+
+
+def amplitudes(lab: Lab) -> Iterator[Row]:
+    for hz in (110, 11):
+        for mvpp, sndr in ((1, 35), (2, 41), (4, 47), (7.7, 52)):
+            ours = lab.sndr(tone=hz, vpp=mvpp / 1e3)
+            yield Row(f"SNDR at {mvpp} mVpp, {hz} Hz", ours, "dB", around(sndr, 1.5), PREDICTED)
+
+
+def imperfections(lab: Lab) -> Iterator[Row]:
+    for figure, hz, settings, accepted in (
+        ("hysteresis 0.1 step, 110 Hz", 110, {"detector.hysteresis": 0.1}, _WITH_NOISE),
+        ("hysteresis 0.1 step, 11 Hz", 11, {"detector.hysteresis": 0.1}, _WITH_NOISE),
+        ("no hysteresis, 11 Hz", 11, {"detector.hysteresis": 0}, around(46, 2)),
+        ("2 % cell mismatch", 110, {"dac.mismatch": 0.02}, around(49, 1.5)),
+        ("5 % cell mismatch", 110, {"dac.mismatch": 0.05}, around(46, 1.5)),
+    ):
+        ours = lab.sndr(set=settings, tone=hz, vpp=6e-3)
+        yield Row(f"SNDR, {figure}", ours, "dB", accepted, PREDICTED)
+
+
+def slope_limit(lab: Lab) -> Iterator[Row]:
+    def follows(loop_s: float) -> bool:
+        fixed = {"delays.ack": loop_s}
+        return lab.sndr("ideal", fixed, adc_only=True, tone=1100, vpp=6e-3) > 55
+
+    ours = 1e6 * last_that_holds(follows, 2e-6, 4e-6)
+    yield Row("Slowest loop for 6 mVpp at 1.1 kHz", ours, "µs", within(3.0, 5), PREDICTED)
+
+
+PAPER = Paper(
+    tone_hz=110,
+    converter_vpp=0.3,
+    settings_for_tone=_timer,
+    supply=Supply("the whole front end", 8.49e-6),
+    experiments=(
+        *(amplifier, ranges, ideal, slowest_tone),
+        *(tones, amplitudes, imperfections, slope_limit),
+    ),
+)

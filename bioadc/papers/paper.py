@@ -1,5 +1,6 @@
 """The form in which a paper is written down."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from enum import StrEnum
@@ -41,18 +42,31 @@ def around(value: float, margin: float) -> tuple[float, float]:
     return value - margin, value + margin
 
 
+def within(value: float, percent: float) -> tuple[float, float]:
+    return around(value, abs(value) * percent / 100)
+
+
+def at_least(value: float) -> tuple[float, float]:
+    return value, math.inf
+
+
+def at_most(value: float) -> tuple[float, float]:
+    return -math.inf, value
+
+
 #: Rows that share their measurements. Each experiment is one job for a worker.
 Experiment = Callable[["Lab"], Iterator[Row]]
 
 
 @dataclass(frozen=True)
-class Power:
-    """No circuit here models its supply current, so power always comes from a paper."""
+class Supply:
+    """What a paper says its chip draws. No circuit here models a supply current."""
 
-    origin: str
+    covers: str
     static_w: float
-    joules_an_event: float = 0.0
-    whole: bool = True  # a part of the power earns no figure of merit
+    joules_an_event: float = 0.0  # fitted to the paper's power at two event rates
+    #: The blocks that the figure leaves out. A chain that has any of them gets no figure of merit.
+    leaves_out: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,9 +80,11 @@ class Paper:
     to_nyquist: bool = False
     #: What the paper changes with the tone, such as its timer. The user's own values win.
     settings_for_tone: Callable[[float], Mapping[str, float]] | None = None
+    #: How long the chip must have run on a tone, by its parameters and the tone's frequency.
+    warm_up_s: Callable[[Mapping[str, float], float], float] | None = None
     #: For level crossing: the orders of polynomial, of which the best counts.
     orders: tuple[int, ...] = (5,)
     #: The histogram's level, for a converter that can be overdriven to reach every code.
     histogram_dbfs: float | None = None
-    power: Power | None = None
+    supply: Supply | None = None
     experiments: tuple[Experiment, ...] = ()

@@ -1,0 +1,53 @@
+"""One point of a sweep: a job that any worker can do, and whose result depends on nothing else."""
+
+import hashlib
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from bioadc import analog_models, analysis, cosim, measuring, papers, rtl
+from bioadc.errors import BioadcError
+from bioadc.folders import plain
+from bioadc.measuring.bench import Bench
+from bioadc.measuring.figures import EXTRAS, tone_figures
+from bioadc.measuring.tones import ToneTest, read_tone, read_typical
+
+#: The figures by name, or else why there are none, under "error".
+Outcome = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Point:
+    """With `one_chip`, the seed is a chip. Without, the point reads as `measure` does."""
+
+    bench: Bench
+    test: ToneTest
+    extras: tuple[str, ...]
+    one_chip: bool
+
+    @property
+    def key(self) -> str:
+        """A digest of all that the figures depend on, the models' source included."""
+        facts = (self.bench.setup, sorted(self.bench.chosen), self.test, self.extras, self.one_chip)
+        return hashlib.sha256((_source_digest() + repr(facts)).encode()).hexdigest()[:24]
+
+
+def measure_point(point: Point) -> Outcome:
+    try:
+        reading = (read_tone if point.one_chip else read_typical)(point.bench, point.test)
+        figures = {"tone_hz": reading.record.tone.hz, **tone_figures(reading)}
+        for name in point.extras:
+            figures |= EXTRAS[name].measure(reading.bench, point.test).figures
+    except BioadcError as error:
+        return {"error": str(error)}
+    return plain(figures)
+
+
+@cache
+def _source_digest() -> str:
+    digest = hashlib.sha256()
+    for package in (analog_models, analysis, cosim, measuring, papers, rtl):
+        for source in sorted(Path(package.__path__[0]).rglob("*.py")):
+            digest.update(source.read_bytes())
+    return digest.hexdigest()
