@@ -7,7 +7,7 @@ from amaranth.lib.wiring import In, Out
 from bioadc.rtl.outlet import Outlet
 
 FRAME_HZ = 250  # every time below is in frames of about this rate
-FILTER_DELAY = 9  # from the R peak to the top of the envelope
+FILTER_DELAY = 11  # from the R peak to the top of the envelope
 
 _STEEPEST, _FRACTION, _WIDTH = 31, 8, 14  # counts a frame; bits below one count; bits in all
 _REFRACTORY, _T_WAVE, _FIRST_INTERVAL = 54, 90, 250

@@ -9,11 +9,12 @@ from bioadc.analog_models.stage import Samples
 from bioadc.cosim.coding import Codes, EventCoding
 from bioadc.cosim.event_options import StepFollower
 
+_ROUNDING = 1e-3  # of a tick: a time this near a stamp is on it
 _NODES_A_CELL = 4
 _PACE_REACH = 2  # cells to each side over which the signal's pace is taken
 
 # The estimate's weights, fitted on two minutes of each of five MIT-BIH records. Halving or doubling
-# any one of them moves the result by a few tenths of a decibel.
+# any one of them moves the result by under 0.3 dB.
 _TYPICAL_PACE_S = 0.02
 _SLOPE_WEIGHT, _BEND_WEIGHT, _CROSSING_WEIGHT = 2e-3, 4e-4, 0.5
 _STIFFEST = 1e3  # in node spacings; beyond it the equations lose their precision
@@ -35,8 +36,8 @@ class Cells:
     def bounds(self, times: Samples) -> tuple[Samples, Samples]:
         """The lowest and highest that the signal can be; during a crossing's tick, both cells."""
         now, soon = (
-            np.searchsorted(self.stamp_s[1:], each, side="right")
-            for each in (times, times + self.tick_s * (1 - 1e-6))
+            np.searchsorted(self.stamp_s[1:], times + ticks * self.tick_s)
+            for ticks in (_ROUNDING, 1 - _ROUNDING)
         )
         low, high = self.middle - self.width / 2, self.middle + self.width / 2
         return np.minimum(low[now], low[soon]), np.maximum(high[now], high[soon])
