@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from bioadc.analysis.late_potentials import LatePotentials, late_potentials
     from bioadc.analysis.linearity import Linearity, measure_linearity
     from bioadc.analysis.spectrum import (
         Noise,
@@ -17,16 +18,32 @@ if TYPE_CHECKING:
         measure_spectrum,
     )
     from bioadc.catalogue import chains, parameters
+    from bioadc.cocotb_bench import CocotbBench
+    from bioadc.comparison import Comparison, compare
     from bioadc.conversion import convert
     from bioadc.errors import BioadcError
     from bioadc.measurement import Measurement, measure
+    from bioadc.recordings.description import info
+    from bioadc.recordings.opening import open_recording
+    from bioadc.recordings.recording import Recording
+    from bioadc.recordings.synthetic import synthetic_ecg
     from bioadc.reproduction import Reproduction, reproduce
     from bioadc.runs import Run, load_run
     from bioadc.sweeps import Sweep, sweep
+    from bioadc.verification import test
     from bioadc.verilog_export import verilog
 
 _HOMES = {
+    "Comparison": "comparison",
+    "compare": "comparison",
+    "info": "recordings.description",
+    "LatePotentials": "analysis.late_potentials",
+    "late_potentials": "analysis.late_potentials",
+    "open_recording": "recordings.opening",
+    "Recording": "recordings.recording",
+    "synthetic_ecg": "recordings.synthetic",
     "BioadcError": "errors",
+    "CocotbBench": "cocotb_bench",
     "Linearity": "analysis.linearity",
     "Measurement": "measurement",
     "Noise": "analysis.spectrum",
@@ -45,29 +62,40 @@ _HOMES = {
     "parameters": "catalogue",
     "reproduce": "reproduction",
     "sweep": "sweeps",
+    "test": "verification",
     "verilog": "verilog_export",
 }
 
 __all__ = [
     "BioadcError",
+    "CocotbBench",
+    "Comparison",
+    "LatePotentials",
     "Linearity",
     "Measurement",
     "Noise",
+    "Recording",
     "Reproduction",
     "Run",
     "Spectrum",
     "Sweep",
     "chains",
+    "compare",
     "convert",
     "coprime_tone",
+    "info",
+    "late_potentials",
     "load_run",
     "measure",
     "measure_linearity",
     "measure_noise",
     "measure_spectrum",
+    "open_recording",
     "parameters",
     "reproduce",
     "sweep",
+    "synthetic_ecg",
+    "test",
     "verilog",
 ]
 

@@ -34,6 +34,7 @@ EXPORTS = ("wfdb", "edf")
 
 _TRACES = np.dtype([*WAVEFORM.descr, ("reference_mv", np.float64)])
 _CHUNK_SECONDS, _CHUNK_SAMPLES = 20.0, 2**16
+_STRIP_S, _SETTLED_S, _MOST_STRIP_SAMPLES = 5.0, 10.0, 2**18
 _MUCH_OUT_OF_BAND = 0.25  # of the recording's power
 
 
@@ -45,6 +46,13 @@ class Conversion:
     run: Run
     codes: Spool
     traces: Spool
+
+    def strip(self) -> Rows:
+        """A few seconds to look at, past the start if the run is long enough."""
+        rate_hz = self.run.summary["input"]["rate_hz"]
+        count = min(round(_STRIP_S * rate_hz), _MOST_STRIP_SAMPLES)
+        first = max(min(round(_SETTLED_S * rate_hz), len(self.traces) - count), 0)
+        return self.traces.read(first, first + count)
 
 
 def convert(
@@ -114,7 +122,7 @@ def convert(
 
             if export is not None:
                 _export(done.traces, source.recording, export, folder)
-            report = conversion_report(done.run.summary, done.chain, done.codes, done.traces)
+            report = conversion_report(done)
             write_run(folder, done.run, report, code_rate_hz=done.chain.coding.rate_hz)
     for warning in done.run.summary["warnings"]:
         log.warning("%s", warning)

@@ -9,7 +9,7 @@ from typing import Any
 
 from bioadc.analog_models.loop import MAX_BLOCK
 from bioadc.cosim.chain import Chain
-from bioadc.cosim.chains import chain_class
+from bioadc.cosim.chains import CHAINS, chain_class
 from bioadc.cosim.design import Design
 from bioadc.cosim.engines import EngineChoice
 from bioadc.cosim.signals import Signal
@@ -83,6 +83,47 @@ def prepare(
         EngineChoice.of(engine, simulator, waves),
         None if rtl is None else read_design(Path(rtl).expanduser(), configured),
     )
+
+
+def settings_by_chain(settings: Settings) -> dict[str, dict[str, object]]:
+    """Each setting goes to the chains that have such a parameter, of which there must be one."""
+    known = {name: chain_class(name)().values() for name in CHAINS}
+    every = {name for values in known.values() for name in values}
+    for name in settings:
+        if name not in every:
+            listing = "`bioadc chains CHAIN` lists them"
+            raise unknown("parameter", name, sorted(every), otherwise=listing)
+    return {
+        chain: {name: value for name, value in settings.items() if name in values}
+        for chain, values in known.items()
+    }
+
+
+def prepare_every_chain(
+    default_preset: str,
+    *,
+    preset: str | None,
+    set: Settings | None,
+    config: PathLike | None,
+    seed: int | None,
+) -> list[Setup]:
+    """As `prepare`. A parameter file that names a chain is for that chain alone."""
+    options, values = read_config(config) if config is not None else ({}, {})
+    owner = chain_class(options["chain"]).name if "chain" in options else None
+    if owner is not None:
+        options, values = {}, {}
+    return [
+        prepare(
+            name,
+            options.get("preset", default_preset),
+            preset=preset,
+            set=settings,
+            config=config if name == owner else None,
+            seed=options.get("seed") if seed is None else seed,
+            adc_only=options.get("adc_only", False),
+        )
+        for name, settings in settings_by_chain({**values, **flatten(set or {})}).items()
+    ]
 
 
 def read_config(path: PathLike) -> tuple[dict[str, Any], dict[str, object]]:

@@ -18,11 +18,14 @@ from bioadc.text import printable
 
 _COMMANDS = (
     "chains",
+    "info",
     "convert",
+    "compare",
     "measure",
     "sweep",
     "reproduce",
     "verilog",
+    "test",
 )
 
 

@@ -62,11 +62,15 @@ def add_settings(parser: argparse.ArgumentParser, default_preset: str | None) ->
     group.add_argument("--config", metavar="FILE.toml", help="parameters from a file")
 
 
-def add_simulation(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("simulation")
-    group.add_argument(
+def add_seed(parser: argparse._ActionsContainer) -> None:
+    parser.add_argument(
         "--seed", type=int, metavar="N", help="draws mismatch and noise (default: 0)"
     )
+
+
+def add_simulation(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("simulation")
+    add_seed(group)
     group.add_argument("--adc-only", action="store_true", help="plain gain for the front end")
     group.add_argument("--engine", metavar="NAME", help="native (default) or cocotb")
     group.add_argument(

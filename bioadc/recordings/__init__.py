@@ -3,7 +3,7 @@
 from bioadc.recordings.description import (
     ChannelDescription,
     RecordingDescription,
-    describe_recording,
+    info,
 )
 from bioadc.recordings.export import write_edf, write_wfdb
 from bioadc.recordings.opening import open_recording, reference_beats
@@ -14,7 +14,7 @@ __all__ = [
     "ChannelDescription",
     "Recording",
     "RecordingDescription",
-    "describe_recording",
+    "info",
     "open_recording",
     "reference_beats",
     "synthetic_ecg",

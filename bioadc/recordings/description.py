@@ -38,14 +38,14 @@ class RecordingDescription:
     notes: tuple[str, ...]
 
 
-def describe_recording(
-    source: PathOrArray, *, rate: float | None = None, unit: str | None = None
+def info(
+    recording: PathOrArray, *, rate: float | None = None, unit: str | None = None
 ) -> RecordingDescription:
     """List a file's channels. For whatever it lacks, a note names the option that supplies it."""
     check_options(rate, unit)
-    name = source_name(source)
+    name = source_name(recording)
     with naming(name):
-        found = read_source(source)
+        found = read_source(recording)
     channels = []
     notes = list(found.notes)
     for index, channel in enumerate(found.channels):

@@ -1,10 +1,10 @@
 """The report of `convert`. Its size does not grow with the length of the run."""
 
-from collections.abc import Mapping
 from itertools import pairwise
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import signal
 
 from bioadc.analog_models.stage import Samples
@@ -23,15 +23,18 @@ from bioadc.reports.page import (
 from bioadc.spool import Rows, Spool
 from bioadc.text import conversion_figures, input_text, setup_text
 
-_STRIP_S, _SETTLED_S = 5.0, 10.0
+if TYPE_CHECKING:
+    from bioadc.conversion import Conversion
+
 _BEFORE_PEAK_S, _AFTER_PEAK_S = 0.3, 0.5
 _ENVELOPE_BINS, _MOST_POINTS, _MOST_MARKERS = 700, 8000, 1500
 _SEGMENTS, _SEGMENT_S, _LONGEST_SEGMENT = 60, 4.0, 2**14
 
 
-def conversion_report(summary: Mapping[str, Any], chain: Chain, codes: Spool, traces: Spool) -> str:
+def conversion_report(done: "Conversion") -> str:
+    summary, chain, codes, traces = done.run.summary, done.chain, done.codes, done.traces
     rate_hz = summary["input"]["rate_hz"]
-    strip = strip_of(traces, rate_hz)
+    strip = done.strip()
     sections = [
         _strip(strip),
         _beat(strip, chain, codes),
@@ -50,19 +53,12 @@ def conversion_report(summary: Mapping[str, Any], chain: Chain, codes: Spool, tr
     )
 
 
-def strip_of(traces: Spool, rate_hz: float) -> Rows:
-    """A few seconds to look at, past the start if the run is long enough."""
-    count = min(round(_STRIP_S * rate_hz), 2**18)
-    first = max(min(round(_SETTLED_S * rate_hz), len(traces) - count), 0)
-    return traces.read(first, first + count)
-
-
-def beat_of(strip: Rows) -> Rows:
+def around_a_beat(times: Samples, millivolts: Samples) -> NDArray[np.bool_]:
     """The stretch around the largest deflection, if possible one with room on both sides."""
-    times, height = strip["time_s"], np.abs(strip["input_mv"] - np.median(strip["input_mv"]))
+    height = np.abs(millivolts - np.median(millivolts))
     has_room = (times >= times[0] + _BEFORE_PEAK_S) & (times <= times[-1] - _AFTER_PEAK_S)
     peak_s = times[np.argmax(height * has_room if has_room.any() else height)]
-    return strip[(times >= peak_s - _BEFORE_PEAK_S) & (times <= peak_s + _AFTER_PEAK_S)]
+    return (times >= peak_s - _BEFORE_PEAK_S) & (times <= peak_s + _AFTER_PEAK_S)
 
 
 def thinned(times: Samples, values: Samples) -> tuple[Samples, Samples]:
@@ -87,7 +83,7 @@ def _strip(strip: Rows) -> Section:
 
 
 def _beat(strip: Rows, chain: Chain, codes: Spool) -> Section:
-    beat = beat_of(strip)
+    beat = strip[around_a_beat(strip["time_s"], strip["input_mv"])]
     figure, (top, bottom) = new_plot("time, s", "mV", "code", height=4.8)
     top.plot(*centred(beat, "input_mv"), color=INPUT, linewidth=2.2, label="input")
     top.plot(*centred(beat, "output_mv"), color=OUTPUT, linewidth=1.1, label="output")

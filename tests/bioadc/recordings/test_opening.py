@@ -9,7 +9,7 @@ import wfdb
 from scipy.io import savemat
 
 from bioadc.errors import BioadcError
-from bioadc.recordings import describe_recording, open_recording, synthetic_ecg
+from bioadc.recordings import info, open_recording, synthetic_ecg
 
 VOLTS = synthetic_ecg(4, rate_hz=250).read(0, 1000)
 MICROVOLTS = np.rint(VOLTS * 1e6).astype("<i2")
@@ -110,7 +110,7 @@ def test_dead_edf_channels(tmp_path):
 def test_no_name_leaves_an_edf(tmp_path):
     patient = edfio.Patient(name="Roe_Jane", birthdate=datetime.date(1961, 5, 2))
     path = write_edf(tmp_path / "p.edf", patient=patient)
-    said = repr(describe_recording(path)) + repr(open_recording(path).notes)
+    said = repr(info(path)) + repr(open_recording(path).notes)
     path.write_bytes(path.read_bytes()[:184] + b"Roe_Jane" * 99)
     said += refusal(path)
     assert "Roe" not in said and "1961" not in said.replace(str(tmp_path), "")

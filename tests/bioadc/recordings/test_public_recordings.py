@@ -5,7 +5,7 @@ import pytest
 import wfdb
 
 from bioadc.errors import BioadcError
-from bioadc.recordings import describe_recording, open_recording, reference_beats
+from bioadc.recordings import info, open_recording, reference_beats
 
 PUBLISHED = [
     ("mitdb/100", None, 360, 1805.6, 4.150),
@@ -88,12 +88,12 @@ def test_reference_beats(recordings):
 
 
 def test_description(recordings):
-    sleep = describe_recording(recordings / "edf/short_psg.bdf")
+    sleep = info(recordings / "edf/short_psg.bdf")
     assert sleep.format.startswith("BDF")
     assert [channel.rate_hz for channel in sleep.channels] == [100] * 3 + [1] * 4
     assert sleep.channels[0].peak_to_peak_mv == pytest.approx(0.278, abs=0.0005)
-    lacking = describe_recording(recordings / "text/openbci_eeg.txt")
+    lacking = info(recordings / "text/openbci_eeg.txt")
     assert (lacking.channels[0].unit, lacking.channels[0].peak_to_peak_mv) == (None, None)
     assert "--unit" in lacking.notes[0]
-    watch = describe_recording(recordings / "text/apple_watch_style.csv")
+    watch = info(recordings / "text/apple_watch_style.csv")
     assert "Anonymous" not in repr(watch) and "1900" not in repr(watch)

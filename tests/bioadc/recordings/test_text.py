@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bioadc.errors import BioadcError
-from bioadc.recordings import describe_recording, open_recording, synthetic_ecg
+from bioadc.recordings import info, open_recording, synthetic_ecg
 
 RATE = 360
 VOLTS = synthetic_ecg(1, rate_hz=RATE).read(0, RATE) - 1e-4
@@ -190,13 +190,13 @@ def test_untidy_tables(tmp_path, text, millivolts, note):
     "title", ["Jane Roe", "Roe, Jane", "Name,Roe", "ECG of Jane Roe", "Born,2 May 1961", "Roe"]
 )
 def test_a_title_is_no_channel_name(tmp_path, title, row):
-    description = describe_recording(saved(tmp_path, f"{title}\n{row * 9}"))
+    description = info(saved(tmp_path, f"{title}\n{row * 9}"))
     assert description.channels[0].name == "column 1"
     assert "Roe" not in repr(description)
 
 
 def test_odd_channel_names_stay_as_they_are(tmp_path):
-    description = describe_recording(saved(tmp_path, "<script>,=1+1,V\n1.5,2,3\n0.5,1,1\n"))
+    description = info(saved(tmp_path, "<script>,=1+1,V\n1.5,2,3\n0.5,1,1\n"))
     assert [(c.name, c.unit) for c in description.channels] == [
         ("<script>", None),
         ("=1+1", None),

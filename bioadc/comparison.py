@@ -1,0 +1,147 @@
+"""One recording through every chain, for choosing among them."""
+
+import logging
+from collections.abc import Mapping
+from contextlib import chdir, closing, nullcontext
+from dataclasses import asdict, dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bioadc.analysis.heartbeats import compare_beats
+from bioadc.conversion import Conversion, run_conversion
+from bioadc.cosim.coding import EventCoding
+from bioadc.folders import FORMAT, PathLike, new_folder, plain, write_summary
+from bioadc.measuring.ecg_checks import ecg_checks
+from bioadc.measuring.power import chain_power
+from bioadc.measuring.tables import write_columns
+from bioadc.progress import progress_bar
+from bioadc.runs import REPORT
+from bioadc.settings import Settings, Setup, prepare_every_chain
+from bioadc.spool import Rows, Spool
+from bioadc.stimulus import Selection, Source, stimulus
+from bioadc.workers import run_jobs
+
+log = logging.getLogger("bioadc")
+
+_BEAT_STRETCH_S, _MOST_STRETCH_SAMPLES = 60.0, 2**19
+_COLUMNS = (
+    *("prd_percent", "converter_prd_percent", "bits_per_second", "clipped_fraction"),
+    *("power_w", "power_label", "r_timing_rms_ms", "r_height_error_uv", "st_shift_uv"),
+)
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """`summary` is as in `summary.json`. The arrays are the few seconds that the report shows."""
+
+    summary: dict[str, Any] = field(repr=False)
+    time_s: NDArray[np.float64] = field(repr=False)
+    input_mv: NDArray[np.float64] = field(repr=False)
+    output_mv: dict[str, NDArray[np.float64]] = field(repr=False)
+
+
+def compare(
+    recording: Source = None,
+    *,
+    preset: str | None = None,
+    set: Settings | None = None,
+    config: PathLike | None = None,
+    seed: int | None = None,
+    channel: str | int | None = None,
+    lead: str | None = None,
+    start: float | None = None,
+    seconds: float | None = None,
+    rate: float | None = None,
+    unit: str | None = None,
+    noise: PathLike | None = None,
+    workers: int | None = None,
+    out: PathLike | None = None,
+    progress: bool = False,
+) -> Comparison:
+    """Run a recording through every chain, and give each the usual ECG bench checks.
+
+    The arguments are those of `convert`. A setting goes to the chains that have such a parameter.
+    """
+    setups = prepare_every_chain("ecg", preset=preset, set=set, config=config, seed=seed)
+    selection = Selection(recording, channel, lead, start, seconds, rate, unit, noise)
+    stimulus(selection, setups[0].chain)  # so that a fault in the file shows at once
+
+    with nullcontext() if out is None else new_folder(out) as folder:
+        results = {}
+        judge = partial(_judge, Path.cwd(), selection)
+        jobs = run_jobs(judge, setups[::-1], workers=workers)  # the slowest are listed last
+        with progress_bar("comparing", len(setups), wanted=progress) as bar, closing(jobs):
+            for _, (figures, strip) in jobs:
+                results[figures["chain"]] = figures, strip
+                bar.update()
+        chains = {each.chain.name: results[each.chain.name][0] for each in setups}
+        shared = {
+            name: chains[setups[-1].chain.name][name]
+            for name in ("version", "preset", "seed", "input")
+        }
+        comparison = Comparison(
+            {"format": FORMAT, "kind": "compare", **shared, "chains": chains},
+            strip["time_s"],
+            strip["input_mv"],
+            {name: results[name][1]["output_mv"] for name in chains},
+        )
+        if folder is not None:
+            _write(folder, comparison)
+    for name, figures in chains.items():
+        for warning in figures["warnings"]:
+            log.warning("%s: %s", name, warning)
+    return comparison
+
+
+def _judge(folder: Path, selection: Selection, setup: Setup) -> tuple[dict[str, Any], Rows]:
+    with chdir(folder):  # a worker that is kept from an earlier call stands in that call's folder
+        done = run_conversion(setup, stimulus(selection, setup.chain))
+    figures = {
+        **done.run.summary,
+        **_power(done),
+        **_heartbeats(done.traces, done.run.summary["input"]["rate_hz"]),
+        "checks": [{**asdict(each), "within": each.within} for each in ecg_checks(setup)],
+    }
+    return plain(figures), done.strip()
+
+
+def _power(done: Conversion) -> dict[str, Any]:
+    events = 0
+    if isinstance(done.chain.coding, EventCoding):
+        events = sum(np.abs(np.diff(rows["code"])).sum() for rows in done.codes.chunks())
+    power = chain_power(done.chain, events / done.run.summary["input"]["seconds"])
+    values = (None,) * 3 if power is None else (power.watts, power.label, power.remark)
+    return dict(zip(("power_w", "power_label", "power_remark"), values, strict=True))
+
+
+def _heartbeats(traces: Spool, rate_hz: float) -> dict[str, float]:
+    """Not a number where the recording is no ECG."""
+    size = min(round(_BEAT_STRETCH_S * rate_hz), _MOST_STRETCH_SAMPLES)
+    beats, sums = 0, np.zeros(3)
+    for first in range(0, len(traces), size):
+        rows = traces.read(first, first + size)
+        if errors := compare_beats(rows["input_mv"] / 1e3, rows["output_mv"] / 1e3, rate_hz):
+            beats += errors.beats
+            sums += np.sum([errors.timing_s**2, errors.height_v, errors.st_shift_v], axis=1)
+    timing, height, st_shift = sums / (beats or np.nan)
+    return {
+        "beats_compared": beats,
+        "r_timing_rms_ms": 1e3 * np.sqrt(timing),
+        "r_height_error_uv": 1e6 * height,
+        "st_shift_uv": 1e6 * st_shift,
+    }
+
+
+def _write(folder: Path, comparison: Comparison) -> None:
+    from bioadc.reports.comparison import comparison_report  # Matplotlib is slow to import
+
+    chains: Mapping[str, Any] = comparison.summary["chains"]
+    columns = {name: [each[name] for each in chains.values()] for name in ("chain", *_COLUMNS)}
+    write_columns(folder / "table.csv", columns)
+    report = comparison_report(comparison)
+    (folder / REPORT).write_text(report, encoding="utf-8", errors="replace")
+    write_summary(folder, comparison.summary)
