@@ -43,13 +43,12 @@ targets:
     filesets: ["tool_verilator? (waivers)", rtl]
     toplevel: {top}
   lint:
-    default_tool: verilator
     filesets: [waivers, rtl]
     toplevel: {top}
-    tools:
-      verilator:
-        mode: lint-only
-        verilator_options: [-Wall]
+    flow: lint
+    flow_options:
+      tool: verilator
+      verilator_options: [-Wall]
 """
 _WAIVERS = "`verilator_config\n// Use: verilator --lint-only -Wall {top}.vlt {top}.v\n\n"
 _WAIVER = 'lint_off -rule UNUSEDSIGNAL -file "*{top}.v" -match "*\'{signal}\'*"\n'

@@ -30,21 +30,26 @@ def needed_ports(chain: Chain) -> list[str]:
 
 def read_design(path: Path, chain: Chain) -> Design:
     """Inputs that the chain does not know are held low, and such outputs are ignored."""
-    source, needed = read_source(path), needed_ports(chain)
-    top = _top(source, needed, path)
+    source = read_source(path)
+    top = _top(source, needed_ports(chain), path)
     ports, systemverilog = _elaborate(source, top, path)
-    ours = {name: ("input", width) for name, width in chain.design.inputs.items()}
-    ours |= {name: ("output", width) for name, width in chain.design.outputs.items()}
-    if faults := _faults(ports, ours, needed):
-        raise BioadcError(
-            f"module {top} in {path} does not fit {chain.name}: {'; '.join(faults)}; "
-            f"`bioadc verilog {chain.name}` writes a file that lists the ports"
-        )
+    check_ports(ports, chain, f"module {top} in {path}")
     inputs = {name: width for name, (way, width) in ports.items() if way == "input"}
     outputs = {name: width for name, width in chain.design.outputs.items() if name in ports}
-    if spare := [name for name in inputs if name not in ours]:
+    if spare := [name for name in inputs if name not in chain.design.inputs]:
         log.warning("%s drives nothing into %s; held at 0", chain.name, ", ".join(spare))
     return Design(source.text, top, inputs, outputs, systemverilog=systemverilog, file=path.name)
+
+
+def check_ports(ports: Ports, chain: Chain, subject: str) -> None:
+    ours = {name: ("input", width) for name, width in chain.design.inputs.items()}
+    ours |= {name: ("output", width) for name, width in chain.design.outputs.items()}
+    if faults := _faults(ports, ours, needed_ports(chain)):
+        raise BioadcError(
+            f"{subject} does not fit {chain.name}: {'; '.join(faults)}; "
+            f"`bioadc verilog {chain.name} --preset {chain.preset}`, with any --set that you gave "
+            "here, writes a file that lists the ports"
+        )
 
 
 def _top(source: Source, needed: Collection[str], path: Path) -> str:

@@ -25,6 +25,12 @@ _wait = lru_cache(maxsize=64)(partial(Timer, unit="fs"))
 Pin = tuple[int, Any]  # its index in the `pins` record, and its handle in the simulator
 
 
+def stepper(loop: Loop) -> Callable[[], int]:
+    """The compiled step, bound to the loop's records."""
+    address, *records = loop.compiled()
+    return partial(_STEP(address), *map(ctypes.c_void_p, records))
+
+
 class Carrier:
     """Closes `loop` around `dut`.
 
@@ -44,8 +50,7 @@ class Carrier:
     ) -> None:
         self._dut, self._design, self._loop = dut, design, loop
         self._fused, self._heartbeat = fused, heartbeat
-        address, *records = loop.compiled()
-        self._step = partial(_STEP(address), *map(ctypes.c_void_p, records))
+        self._step = stepper(loop)
         self._pins = loop.pins.view(np.int64).data
         self._written = [0] * len(self._pins)
         self._now_fs = 0

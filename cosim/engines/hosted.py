@@ -25,19 +25,45 @@ _START_PATIENCE_S = 300.0
 
 
 class CocotbEngine(Engine):
-    """Talks to `guest.py` over a pipe. With `waves`, leaves a VCD file there when it closes."""
+    """Talks to `guest.py`."""
 
     def __init__(self, design: Design, loop: Loop, simulator: str, waves: Path | None) -> None:
-        simulation = SIMULATORS[simulator](design, waves is not None)
         loop.compiled()  # here, so that the guest finds it in the cache
-        self._loop, self._simulator, self._waves = loop, simulator, waves
+        greeting = (design, loop, waves is None and design.rising_edges_only)
+        self._loop = loop
+        self._guest = Guest("bioadc.cosim.engines.guest", greeting, design, simulator, waves)
+        try:
+            self._guest.answer()  # the reset is done
+        except BaseException:
+            self.close()
+            raise
+
+    def run(self, block: Samples) -> Words:
+        words, self._loop.state[:], self._loop.pins[:] = self._guest.ask(block)
+        return words
+
+    def close(self) -> None:
+        self._guest.close()
+
+
+class Guest:
+    """A simulator that runs the cocotb test in `module`, which answers `greeting` over a pipe.
+
+    With `waves`, it leaves a VCD file there when it closes.
+    """
+
+    def __init__(
+        self, module: str, greeting: object, design: Design, simulator: str, waves: Path | None
+    ) -> None:
+        simulation = SIMULATORS[simulator](design, waves is not None)
+        self._simulator, self._waves = simulator, waves
         self._busy = True
         self._scratch = tempfile.TemporaryDirectory(prefix="bioadc-")
         self._log = Path(self._scratch.name, "simulator.log")
-        self._guest, guest_end = multiprocessing.Pipe()
+        self._pipe, guest_end = multiprocessing.Pipe()
         settings = {
             PIPE_VARIABLE: str(guest_end.fileno()),
-            "COCOTB_TEST_MODULES": "bioadc.cosim.engines.guest",
+            "COCOTB_TEST_MODULES": module,
             "COCOTB_LOG_LEVEL": "WARNING",
         }
         with self._log.open("wb") as log, guest_end:
@@ -51,18 +77,13 @@ class CocotbEngine(Engine):
                 pass_fds=[guest_end.fileno()],
             )
         try:
-            self._ask((design, loop, waves is None and design.rising_edges_only), _START_PATIENCE_S)
-            self._answer(PATIENCE_S)  # the reset is done
+            self.ask(greeting, _START_PATIENCE_S)
         except BaseException:
             self.close()
             raise
 
-    def run(self, block: Samples) -> Words:
-        words, self._loop.state[:], self._loop.pins[:] = self._ask(block, PATIENCE_S)
-        return words
-
     def close(self) -> None:
-        self._guest.close()
+        self._pipe.close()
         if not self._busy:  # let it finish the waveform
             with suppress(subprocess.TimeoutExpired):
                 self._process.wait(PATIENCE_S)
@@ -73,16 +94,16 @@ class CocotbEngine(Engine):
             shutil.move(dump, self._waves)
         self._scratch.cleanup()
 
-    def _ask(self, request: object, patience_s: float) -> Any:
+    def ask(self, request: object, patience_s: float | None = None) -> Any:
         with suppress(ConnectionError):  # the answer says why
-            self._guest.send(request)
-        return self._answer(patience_s)
+            self._pipe.send(request)
+        return self.answer(patience_s)
 
-    def _answer(self, patience_s: float) -> Any:
-        self._busy = True
-        while self._guest.poll(patience_s):
+    def answer(self, patience_s: float | None = None) -> Any:
+        self._busy, patience_s = True, patience_s or PATIENCE_S
+        while self._pipe.poll(patience_s):
             try:
-                answer = self._guest.recv()
+                answer = self._pipe.recv()
             except (EOFError, ConnectionError):
                 cause = first_error(self._log.read_text(errors="replace")) or "it gave no reason"
                 raise BioadcError(f"{self._simulator} stopped in mid-run: {cause}") from None

@@ -1,0 +1,45 @@
+"""The cocotb test behind `bioadc test`: it runs each scenario that its host names."""
+
+import os
+import zlib
+from contextlib import suppress
+from multiprocessing.connection import Connection
+from typing import Any
+
+import cocotb
+
+from bioadc.analog_models.units import format_si
+from bioadc.cosim.benches.bench import Bench
+from bioadc.cosim.benches.monitor import Violation
+from bioadc.cosim.benches.suite import Skip
+from bioadc.cosim.engines.hosted import HEARTBEAT, PIPE_VARIABLE
+
+_SETTLE_FS = 10
+
+
+@cocotb.test()
+async def serve(dut: Any) -> None:
+    host = Connection(int(os.environ[PIPE_VARIABLE]))
+    suite, chain, design, seed = host.recv()
+    host.send(None)
+    with suppress(EOFError):
+        while name := host.recv():
+            own_seed = seed << 32 | zlib.crc32(name.encode())  # the same alone as among the rest
+            monitor = suite.monitor(chain)
+            bench = Bench(
+                dut,
+                design,
+                monitor,
+                own_seed,
+                settle=_SETTLE_FS,
+                heartbeat=lambda: host.send(HEARTBEAT),
+            )
+            try:
+                await getattr(suite(chain, bench), name)()
+                outcome, message = "passed", ""
+            except Skip as reason:
+                outcome, message = "skipped", str(reason)
+            except Violation as violation:
+                when = format_si(cocotb.simtime.get_sim_time("sec"), "s", 9)
+                outcome, message = "failed", f"{violation} (at {when})"
+            host.send((outcome, message, dict(+monitor.seen)))
