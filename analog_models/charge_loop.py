@@ -62,10 +62,10 @@ class ChargeDac(Block):
     step: float = parameter(16e-3, "V", (1e-3, 0.4), PUBLISHED, "half the window")
     mismatch: float = parameter(0.001, "", (0, 0.1), ASSUMED, "sigma of one unit", ideal=0.0)
     injection: float = parameter(
-        2e-4, "step", (-0.2, 0.2), FITTED, "what a link adds each time it closes", ideal=0.0
+        3.3e-5, "step", (-0.2, 0.2), FITTED, "what a link adds each time it closes", ideal=0.0
     )
     leak: float = parameter(
-        15e-3, "s", (1e-4, math.inf), FITTED, "time constant of the pull to VM", ideal=math.inf
+        18e-3, "s", (1e-4, math.inf), FITTED, "time constant of the pull to VM", ideal=math.inf
     )
 
     @property
@@ -79,7 +79,7 @@ class FastComparator(Block):
 
     delay: float = parameter(300e-9, "s", DELAY_RANGE, FITTED, "part of a 0.5 µs loop", ideal=1e-9)
     offset: float = parameter(0.0, "V", _VOLTS, PUBLISHED, "trimmed out by the references")
-    noise: float = parameter(0.1e-3, "V", (0, 0.1), FITTED, "rms, new for each CC", ideal=0.0)
+    noise: float = parameter(75e-6, "V", (0, 0.1), FITTED, "rms, new for each CC", ideal=0.0)
     hysteresis: float = parameter(0.0, "step", (0, 1), ASSUMED, "of its threshold", ideal=0.0)
 
 

@@ -11,6 +11,14 @@ from bioadc.cosim.signals import Formula
 
 
 @dataclass(frozen=True)
+class OnFinerGrid(Formula):
+    slowest_grid_hz: float = 0.0
+
+    def grid_hz(self, at_least_hz: float) -> float:
+        return super().grid_hz(max(at_least_hz, self.slowest_grid_hz))
+
+
+@dataclass(frozen=True)
 class Tone:
     """Silent until time 0, then rising along a raised cosine for `fade_cycles`.
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from bioadc.analysis.spectrum import measure_noise
+from bioadc.cosim.coding import EventCoding
 from bioadc.cosim.signals import Formula
 from bioadc.measuring.bench import Bench
 from bioadc.measuring.finding import Finding
@@ -22,4 +23,7 @@ def idle_noise(bench: Bench, test: ToneTest) -> Finding:
         note = "with a shorted input the output stands still, so it shows no noise"
         return Finding({"idle_noise_uv": None}, {}, (note,))
     noise = measure_noise(1e6 * capture.volts(levels), record.rate_hz, band_hz=record.band_hz)
-    return Finding({"idle_noise_uv": noise.rms}, {"hz": noise.hz, "uv_per_root_hz": noise.density})
+    curve = {"hz": noise.hz, "uv_per_root_hz": noise.density}
+    held = isinstance(capture.coding, EventCoding)
+    notes = ("idle noise is the chatter of the count, in whole steps",) if held else ()
+    return Finding({"idle_noise_uv": noise.rms}, curve, notes)

@@ -15,7 +15,7 @@ from bioadc.cosim.coding import EventCoding
 from bioadc.cosim.signals import Formula
 from bioadc.errors import BioadcError
 from bioadc.measuring.bench import Advance, Bench, Capture
-from bioadc.measuring.generator import Tone
+from bioadc.measuring.generator import OnFinerGrid, Tone
 
 SEEDS = 9
 #: Under a Hann window, so many bins of noise give its power with a sigma of 0.1 dB.
@@ -24,6 +24,7 @@ CHIP_RECORD_BINS = 1000
 SHORT_RECORD_BINS = 400
 
 _CROSSING_POINTS, _CROSSING_BIN = 1024, 51
+_FINE_GRID_HZ = 100e3
 _POINTS = range(64, 2**22 + 1)
 _FEWEST_POINTS, _FEWEST_CYCLES = 4096, 16
 _HIGHEST_DEFAULT_DBFS, _DBFS_RANGE = -0.2, (-200.0, 60.0)
@@ -136,8 +137,12 @@ def read_tone(bench: Bench, test: ToneTest) -> Reading:
     """One record of one chip."""
     bench = bench.for_tone(test.hz)
     record = plan_record(bench, test)
+    signal, coding = record.tone.signal, bench.chain.coding
+    if isinstance(coding, EventCoding):
+        # On a grid coarser than the timer, noise would chatter less than it should.
+        signal = OnFinerGrid(signal.volts, signal.highest_hz, min(coding.rate_hz, _FINE_GRID_HZ))
     # The polynomial needs crossings beyond the record's end.
-    capture = bench.capture(record.tone.signal, record.stop_s + 1 / record.tone.hz)
+    capture = bench.capture(signal, record.stop_s + 1 / record.tone.hz)
     return _analyse(bench, record, capture, test.orders)
 
 

@@ -1,7 +1,7 @@
 """What an experiment measures with."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -17,6 +17,7 @@ from bioadc.measuring.tones import FULL_RECORD_BINS, Reading, ToneTest, read_typ
 Changes = Mapping[str, object] | None
 
 _PROBE_HZ, _PROBE_SETTLING_S = 100e3, 1.0
+_BISECTIONS = 5
 
 
 @dataclass(frozen=True)
@@ -104,9 +105,14 @@ def noise_slope(spectrum: Spectrum, low_hz: float, high_hz: float) -> float:
     return float(np.polyfit(np.log10(spectrum.hz[bins]), spectrum.level_db[bins], 1)[0])
 
 
-def last_that_holds(holds: Callable[[float], bool], low: float, high: float) -> float:
-    """By bisection, to 1 % of the span."""
-    for _ in range(6):
-        middle = (low + high) / 2
-        low, high = (middle, high) if holds(middle) else (low, middle)
-    return (low + high) / 2
+def slowest_loop_s(lab: Lab, low_s: float, high_s: float, **tone: Any) -> float:
+    """The longest handshake that costs an ideal level-crossing converter under 0.5 dB."""
+
+    def sndr(loop_s: float) -> float:
+        return lab.sndr("ideal", {"delays.ack": loop_s}, adc_only=True, **tone)
+
+    wanted = sndr(low_s / 2) - 0.5
+    for _ in range(_BISECTIONS):
+        middle = (low_s + high_s) / 2
+        low_s, high_s = (middle, high_s) if sndr(middle) > wanted else (low_s, middle)
+    return (low_s + high_s) / 2

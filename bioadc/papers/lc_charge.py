@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from bioadc.measuring.figures import tone_figures
-from bioadc.papers.lab import Lab, last_that_holds, step_volts
+from bioadc.papers.lab import Lab, slowest_loop_s, step_volts
 from bioadc.papers.paper import CONTRADICTED, FITTED, PREDICTED, Paper, Row, Supply, around, within
 
 _TIMERS_HZ = {5: 10e3, 20: 40e3, 110: 200e3, 500: 1e6, 1100: 2e6, 2050: 5e6, 3300: 5e6, 5100: 5e6}
@@ -34,11 +34,12 @@ def ideal(lab: Lab) -> Iterator[Row]:
     levels = 1.6 / step_volts(lab.bench("ideal"), 110, 1.6)
     remark = "six bits cannot count them"
     yield Row("Levels in 1.6 Vpp", levels, "", around(93.3, 1), CONTRADICTED, "64", remark)
-    for ratio, order in ((500, 3), (980, 5), (1818, 3), (2440, 5)):
+    # No whole numbers: a timer locked to the tone makes the same few errors in every cycle.
+    for ratio, order in ((500.37, 3), (980.37, 5), (1818.18, 3), (2439.02, 5)):
         ours = lab.sndr("ideal", {"timer.rate": 1100 * ratio}, orders=(order,))
         decibels = 20 * math.log10(ratio)
         yield Row(
-            f"SNDR, ideal, OSR {ratio}, order {order}",
+            f"SNDR, ideal, OSR {ratio:.0f}, order {order}",
             ours,
             "dB",
             around(round(decibels - 4.3, 1), 1.5),
@@ -46,18 +47,14 @@ def ideal(lab: Lab) -> Iterator[Row]:
             f"{decibels - 11.2:.1f}",
             "its formula counts the mean delay of half a tick as noise",
         )
-    ours = lab.sndr("ideal", orders=(1,))
+    ours = lab.sndr("ideal", orders=(1,), vpp=47 * 1.6 / levels)
+    figure = "SNDR, ideal, straight lines, peaks between levels"
     remark = "inside the measured range, for the wrong reason"
-    yield Row("SNDR, ideal, straight lines", ours, "dB", (43, 45), PREDICTED, "", remark)
+    yield Row(figure, ours, "dB", (43, 45), PREDICTED, "", remark)
 
 
 def slope_limit(lab: Lab) -> Iterator[Row]:
-    def follows(loop_s: float) -> bool:
-        # Sharing charge halves the overshoot, so a loop that is too slow loses whole levels.
-        reading = lab.read("ideal", {"delays.ack": loop_s}, tone=5100, vpp=0.8)
-        return reading.spectrum.sndr_db > 45
-
-    ours = 1e6 * last_that_holds(follows, 1e-6, 2e-6)
+    ours = 1e6 * slowest_loop_s(lab, 1e-6, 2e-6, tone=5100, vpp=0.8)
     yield Row("Slowest loop for 0.8 Vpp at 5.1 kHz", ours, "µs", within(1.34, 5), PREDICTED)
 
 
@@ -65,7 +62,7 @@ def tones(lab: Lab) -> Iterator[Row]:
     figures = {hz: tone_figures(lab.read(tone=hz, vpp=0.8)) for hz in _TIMERS_HZ}
     for (hz, found), sndr in zip(figures.items(), _FITTED_SNDR_DB, strict=True):
         ours, paper = found["sndr_db"] or math.nan, "40 to 49" if hz <= 3300 else ""
-        remark = "above the chip's best" if ours > 49.5 else ""
+        remark = "the fit is better than the chip" if ours > 49.5 else ""
         yield Row(f"SNDR at 0.8 Vpp, {hz} Hz", ours, "dB", around(sndr, 3), FITTED, paper, remark)
     for hz, nanowatts in ((5, 313), (5100, 582)):
         ours = 1e9 * (figures[hz]["power_w"] or math.nan)
@@ -84,8 +81,8 @@ def amplitudes(lab: Lab) -> Iterator[Row]:
 def drift(lab: Lab) -> Iterator[Row]:
     for points, sndr in ((4096, 42), (16384, 31)):
         ours = lab.sndr(tone=1100, vpp=0.8, points=points)
-        remark = "the count drifts, so a longer record reads less"
-        yield Row(f"SNDR over {points} points", ours, "dB", around(sndr, 3), FITTED, "", remark)
+        remark = "the count slips by whole levels, so long records scatter"
+        yield Row(f"SNDR over {points} points", ours, "dB", around(sndr, 5), FITTED, "", remark)
 
 
 PAPER = Paper(

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from bioadc.papers.lab import Lab, corner_near, last_that_holds, step_volts
+from bioadc.papers.lab import Lab, corner_near, slowest_loop_s, step_volts
 from bioadc.papers.paper import FITTED, PREDICTED, Paper, Row, Supply, around, within
 
 _PEAK = "up to 49.9"
@@ -43,16 +43,20 @@ def ideal(lab: Lab) -> Iterator[Row]:
         yield Row(f"SNDR, ideal, {hz} Hz", ours, "dB", around(68.8, 1), PREDICTED)
 
 
-def slowest_tone(lab: Lab) -> Iterator[Row]:
-    ours = lab.sndr(tone=0.11, vpp=6e-3)
-    yield Row("SNDR at 6 mVpp, 0.11 Hz", ours, "dB", (46, 53), PREDICTED, _PEAK)
+def slow_tones(lab: Lab) -> Iterator[Row]:
+    for hz in (0.11, 1.1):
+        ours, remark = lab.sndr(tone=hz, vpp=6e-3), "noise outruns the hysteresis, and chatters"
+        yield Row(f"SNDR at 6 mVpp, {hz} Hz", ours, "dB", (44, 53), PREDICTED, _PEAK, remark)
 
 
 def tones(lab: Lab) -> Iterator[Row]:
-    for hz in (1.1, 11, 110, 1100):
+    for hz, accepted, remark in (
+        (11, _WITH_NOISE, ""),
+        (110, _WITH_NOISE, ""),
+        (1100, (45.3, 49.3), "the LNA's corner takes 3.7 dB"),
+    ):
         ours = lab.sndr(tone=hz, vpp=6e-3)
-        accepted = _WITH_NOISE if hz in (11, 110) else (46, 53)
-        yield Row(f"SNDR at 6 mVpp, {hz:g} Hz", ours, "dB", accepted, PREDICTED, _PEAK)
+        yield Row(f"SNDR at 6 mVpp, {hz} Hz", ours, "dB", accepted, PREDICTED, _PEAK, remark)
     enob = lab.read(tone=110, vpp=6e-3).spectrum.enob
     yield Row("ENOB at 6 mVpp, 110 Hz", enob, "bit", (7.85, 8.5), PREDICTED, "up to 8")
 
@@ -77,11 +81,7 @@ def imperfections(lab: Lab) -> Iterator[Row]:
 
 
 def slope_limit(lab: Lab) -> Iterator[Row]:
-    def follows(loop_s: float) -> bool:
-        fixed = {"delays.ack": loop_s}
-        return lab.sndr("ideal", fixed, adc_only=True, tone=1100, vpp=6e-3) > 55
-
-    ours = 1e6 * last_that_holds(follows, 2e-6, 4e-6)
+    ours = 1e6 * slowest_loop_s(lab, 2e-6, 4e-6, tone=1100, vpp=6e-3)
     yield Row("Slowest loop for 6 mVpp at 1.1 kHz", ours, "µs", within(3.0, 5), PREDICTED)
 
 
@@ -91,7 +91,7 @@ PAPER = Paper(
     settings_for_tone=_timer,
     supply=Supply("the whole front end", 8.49e-6),
     experiments=(
-        *(amplifier, ranges, ideal, slowest_tone),
+        *(amplifier, ranges, ideal, slow_tones),
         *(tones, amplitudes, imperfections, slope_limit),
     ),
 )

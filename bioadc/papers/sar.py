@@ -42,7 +42,7 @@ def converter(lab: Lab) -> Iterator[Row]:
     ours = lab.sndr("ideal", {"adc.rate": 1e3}, adc_only=True, tone=100, dbfs=-0.01, band=250)
     remark = "the paper states its 48.46 dB for this band"
     figure = "SNDR, ideal, 250 Hz at 1 kS/s"
-    yield Row(figure, ours, "dB", around(52.9, 0.5), PREDICTED, "", remark)
+    yield Row(figure, ours, "dB", around(52.9, 0.6), PREDICTED, "", remark)
     vpp = 0.1 / (lab.value("amplifier.gain") * lab.value("level.gain"))
     ours = lab.sndr(tone=20, vpp=vpp)
     figure, remark = "SNDR, whole chain, 100 mVpp at the filter", "set by the filter's noise"

@@ -36,7 +36,8 @@ def loop_filter(lab: Lab) -> Iterator[Row]:
 
     printed = lab.read("ideal").spectrum
     yield Row("SNDR, ideal", printed.sndr_db, "dB", (114, 120), PREDICTED, "117.26")
-    ours = noise_slope(printed, 50, 150)
+    # The rounding of 24-bit words would hide the foot of the slope.
+    ours = noise_slope(lab.read("ideal", {"decimator.data_bits": 32}).spectrum, 20, 150)
     yield Row("Noise slope", ours, "dB/decade", around(40, 2), PREDICTED, "40")
     stated = {
         "modulator.r11": lab.value("modulator.r11") * first / 0.6667,

@@ -2,11 +2,12 @@
 
 import hashlib
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
 from bioadc import analog_models, analysis, cosim, measuring, papers, rtl
+from bioadc.cosim.chain import Chain
 from bioadc.errors import BioadcError
 from bioadc.folders import plain
 from bioadc.measuring.bench import Bench
@@ -29,8 +30,10 @@ class Point:
     @property
     def key(self) -> str:
         """A digest of all that the figures depend on, the models' source included."""
-        facts = (self.bench.setup, sorted(self.bench.chosen), self.test, self.extras, self.one_chip)
-        return hashlib.sha256((_source_digest() + repr(facts)).encode()).hexdigest()[:24]
+        setup = self.bench.setup
+        chip = (_described(setup.chain), setup.seed, setup.engine, setup.design)
+        method = (sorted(self.bench.chosen), self.test, self.extras, self.one_chip)
+        return hashlib.sha256(repr((_source_digest(), chip, method)).encode()).hexdigest()[:24]
 
 
 def measure_point(point: Point) -> Outcome:
@@ -42,6 +45,11 @@ def measure_point(point: Point) -> Outcome:
     except BioadcError as error:
         return {"error": str(error)}
     return plain(figures)
+
+
+@lru_cache(maxsize=1)
+def _described(chain: Chain) -> str:
+    return repr(chain)
 
 
 @cache

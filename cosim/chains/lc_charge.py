@@ -48,7 +48,7 @@ class LcCharge(Chain):
     core_parameters = ("counter.bits", "timer.", "beats.")
     ecg = {
         "preamplifier.enabled": (True, "the chip's step is 16 mV"),
-        "dac.leak": (100.0, "15 ms would swallow the P and T waves"),
+        "dac.leak": (100.0, "18 ms would swallow the P and T waves"),
         "slow.hysteresis": (0.1, "keeps the preamplifier's noise from chattering"),
         "counter.bits": (12, "room for half a day of drift"),
         "counter.drift_corner": (0.05, "the count drifts, as nothing feeds it back"),
