@@ -22,8 +22,8 @@ class InputPort:
 class Electrodes(Block):
     """Two contacts, each Z = R / (1 + s R C), in series with the chain's input admittance Y.
 
-    signal:       1 / (1 + 2 Z Y)
-    common mode:  (imbalance · Z Y + 1 / CMRR) / (1 + 2 Z Y)
+    Each input has 2 Y to ground, and the signal is loaded by L = 1 / (1 + 2 Z Y). Common mode
+    turns into signal by (imbalance · 2 Z Y L + 1 / CMRR) · L.
     """
 
     resistance: float = parameter(0.0, "Ω", (0, 1e9), ASSUMED, "of each contact")
@@ -65,7 +65,8 @@ class Contact(Stage):
         s = 2j * math.pi * pair.mains_frequency
         impedance = pair.resistance / (1 + s * pair.resistance * pair.capacitance)
         admittance = 1 / self.port.resistance + s * self.port.capacitance
-        leak = pair.imbalance * impedance * admittance + 10 ** (-self.port.cmrr_db / 20)
+        load = 2 * impedance * admittance
+        leak = pair.imbalance * load / (1 + load) + 10 ** (-self.port.cmrr_db / 20)
         return pair.mains * abs(leak)
 
     def start(self, rate_hz: float, rng: np.random.Generator) -> Process:

@@ -1,3 +1,4 @@
+import shutil
 from pathlib import Path
 
 import pytest
@@ -15,3 +16,12 @@ def recordings():
     if not RECORDINGS.is_dir():
         pytest.skip("the public recordings are not in ../shared/recordings")
     return RECORDINGS
+
+
+@pytest.fixture(scope="session")
+def needs_simulator():
+    def check(simulator):
+        if simulator == "icarus" and not shutil.which("iverilog"):
+            pytest.skip("Icarus is not installed; on Debian: apt-get install iverilog")
+
+    return check

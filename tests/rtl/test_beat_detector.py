@@ -118,5 +118,4 @@ def test_fits_1000_luts_without_a_multiplier(tmp_path):
     script = "read_verilog design.v; select -assert-none t:$mul t:$div; synth_ice40 -top detector"
     run_yosys(f"{script}; tee -q -o size.json stat -json", tmp_path)
     cells = json.loads((tmp_path / "size.json").read_text())["design"]["num_cells_by_type"]
-    print(cells)
     assert 100 < cells["SB_LUT4"] <= 1000
