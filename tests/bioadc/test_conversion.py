@@ -54,7 +54,8 @@ def predicted_error(chain, run):
         weights, white = modulator.coefficients, modulator.noise.white
     times = 10 + np.arange(2**21) / modulator.clock
     shares = np.interp(times, run.time_s, run.output_mv / 1e3 / full_scale)
-    hz, density = signal.welch(bare_loop_error(shares, *weights), modulator.clock, nperseg=2**16)
+    errors = bare_loop_error(shares, *weights)
+    hz, density = signal.welch(errors, modulator.clock, nperseg=2**16, detrend=False)
     hz, density = hz[hz < 1000], white**2 + full_scale**2 * density[hz < 1000]
     return np.sqrt(np.sum(density * chain.digital_gain(hz) ** 2) * hz[1])
 
@@ -74,7 +75,7 @@ def test_record_100_comes_out_as_noise_and_step_predict(recordings, chain):
     run = bioadc.convert(recordings / "mitdb" / "100", chain=chain, seconds=60)
     own = run.summary["converter_prd_percent"]
     predicted = 100 * 1e3 * predicted_error(configured(chain), run) / run.input_mv.std()
-    assert own <= 1.2 * predicted
+    assert 0.5 * predicted <= own <= 1.2 * predicted
     assert own <= {"sd-ciff": 1.5, "lc-current": 14}.get(chain, np.inf)
     assert run.summary["clipped_fraction"] == 0
 
