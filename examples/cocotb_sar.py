@@ -32,5 +32,8 @@ if __name__ == "__main__":
     here = Path(__file__).resolve()
     runner = get_runner("icarus")
     runner.build(sources=[here.with_name("sar_controller.v")], hdl_toplevel="sar_controller")
-    _, failures = get_results(runner.test(test_module=here.stem, hdl_toplevel="sar_controller"))
+    # Otherwise cocotb rewrites the asserts of SciPy and Numba too, which takes many seconds.
+    only_here = {"COCOTB_REWRITE_ASSERTION_FILES": here.name}
+    results = runner.test(test_module=here.stem, hdl_toplevel="sar_controller", extra_env=only_here)
+    _, failures = get_results(results)
     sys.exit(failures)
