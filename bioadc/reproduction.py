@@ -89,7 +89,7 @@ def reproduce(
                 bar.update()
         rows = [row for each in found[: len(experiments)] for row in each]
         counts = found[len(experiments) :]
-        summary = {
+        summary: Record = {
             "format": FORMAT,
             "kind": "reproduce",
             "version": version("bioadc"),

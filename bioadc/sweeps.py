@@ -12,10 +12,9 @@ import numpy as np
 from bioadc.analysis.periodogram import Band
 from bioadc.cosim.signals import Formula
 from bioadc.errors import BioadcError
-from bioadc.folders import FORMAT, PathLike, new_folder, plain, write_summary
+from bioadc.folders import PathLike, new_folder, plain, write_summary
 from bioadc.measuring.bench import Bench
-from bioadc.measuring.figures import EXTRAS, TONE_FIGURES, chosen_extras
-from bioadc.measuring.power import chain_power
+from bioadc.measuring.figures import EXTRAS, chosen_extras
 from bioadc.measuring.tables import write_columns
 from bioadc.measuring.tones import CHIP_RECORD_BINS, ToneTest
 from bioadc.progress import progress_bar
@@ -24,7 +23,8 @@ from bioadc.settings import Settings, flatten
 from bioadc.sweeping.axes import TONE_UNITS, Axis, Over, read_axes
 from bioadc.sweeping.journal import Journal, write_journal
 from bioadc.sweeping.points import Outcome, Point, measure_point
-from bioadc.sweeping.statistics import Limit, Table, describe, read_limits, yield_of
+from bioadc.sweeping.results import summarise, tabulate
+from bioadc.sweeping.statistics import Limit, Table, read_limits
 from bioadc.workers import run_jobs
 
 log = logging.getLogger("bioadc")
@@ -91,7 +91,8 @@ def sweep(
     for setting in settings:
         changes = {name: value for name, value in setting.items() if name not in TONE_UNITS}
         bench = bench_with(changes) if changes else base
-        test = ToneTest.of(bench, *((asked | setting)[name] for name in asked), band, points)
+        level = {name: setting.get(name, given) for name, given in asked.items()}
+        test = ToneTest.of(bench, **level, band=band, points=points)
         if chips is None:
             jobs.append(Point(bench, test, extras, one_chip=False))
         else:
@@ -110,8 +111,8 @@ def sweep(
             )
         raise
 
-    table = _table(settings, jobs, outcomes, limits)
-    summary = {**_summary(base, axes, jobs[0], limits, settings, table), "resumed_points": resumed}
+    table = tabulate(settings, jobs, outcomes, limits)
+    summary = {**summarise(base, axes, jobs[0], limits, settings, table), "resumed_points": resumed}
     result = Sweep(plain(summary), table)
     if out is not None:
         _write(out, result, base, {key: journal.outcomes.get(key) for key in keys})
@@ -171,72 +172,6 @@ def _measure(
     if all("error" in outcome for outcome in outcomes):
         raise BioadcError(outcomes[0]["error"])
     return outcomes
-
-
-def _table(
-    settings: list[dict], jobs: list[Point], outcomes: list[Outcome], limits: Sequence[Limit]
-) -> Table:
-    each = len(jobs) // len(settings)
-    table = {name: np.repeat([row[name] for row in settings], each) for name in settings[0]}
-    table["seed"] = np.array([job.bench.setup.seed for job in jobs])
-    more = [figure for name in jobs[0].extras for figure in EXTRAS[name].figures]
-    for figure in ("tone_hz", *TONE_FIGURES, *more):
-        table[figure] = np.array([outcome.get(figure) for outcome in outcomes], float)
-    if limits:
-        table["passes"] = np.logical_and.reduce([limit.kept(table) for limit in limits])
-    table["error"] = np.array([outcome.get("error", "") for outcome in outcomes])
-    return table
-
-
-def _summary(
-    base: Bench,
-    axes: list[Axis],
-    first: Point,
-    limits: Sequence[Limit],
-    settings: list[dict],
-    table: Table,
-) -> dict[str, Any]:
-    count, power = len(table["seed"]), chain_power(base.chain)
-    each = count // len(settings)
-    groups = [
-        {
-            "setting": setting,
-            **describe({n: c[i * each : (i + 1) * each] for n, c in table.items()}),
-        }
-        for i, setting in enumerate(settings)
-    ]
-    names = {axis.name for axis in axes}
-    return {
-        "format": FORMAT,
-        "kind": "sweep",
-        "finished": True,
-        **base.setup.summary(),
-        "over": {axis.name: {"unit": axis.unit, "values": axis.values} for axis in axes},
-        "chips": each if first.one_chip else None,
-        "asked_tone_hz": None if "tone" in names else first.test.hz,
-        "vpp": first.test.vpp if names <= {"tone"} else None,
-        "asked_band_hz": first.test.band,
-        "also": first.extras,
-        "at_least": {limit.figure: limit.bound for limit in limits if limit.is_floor},
-        "at_most": {limit.figure: limit.bound for limit in limits if not limit.is_floor},
-        "power_label": power.label if power else None,
-        "count": count,
-        **yield_of(table),
-        "groups": groups,
-        "warnings": _warnings(table, limits),
-    }
-
-
-def _warnings(table: Table, limits: Sequence[Limit]) -> list[str]:
-    count, warnings = len(table["seed"]), []
-    if len(errors := table["error"][table["error"] != ""]):
-        warnings.append(f"{len(errors)} of {count} points have no figures; the first: {errors[0]}")
-    if clipped := np.count_nonzero(table["clipped_fraction"] > 0):
-        warnings.append(f"{clipped} of {count} points clipped; see clipped_fraction in the table")
-    for limit in limits:
-        if lacking := np.count_nonzero(np.isnan(table[limit.figure]) & (table["error"] == "")):
-            warnings.append(f"{lacking} of {count} points have no {limit.figure}, and so fail")
-    return warnings
 
 
 def _write(

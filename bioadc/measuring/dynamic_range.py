@@ -45,6 +45,7 @@ def dynamic_range(bench: Bench, test: ToneTest) -> Finding:
     # A converter that falls silent gets no credit for what lies below its last reading.
     floor = np.interp(0, [found[lost][0], found[seen][0]], [lost, seen]) if lost in found else seen
 
+    is_seen(20 * math.log10(test.vpp / bench.full_scale_vpp))  # the peak may lie between the steps
     dbfs = np.array(sorted(found), float)
     sndr_db, snr_db = np.transpose([found[level] for level in dbfs])
     top = dbfs[snr_db >= snr_db.max() - _OVERLOAD_DB].max()

@@ -66,14 +66,15 @@ def tone_figures(reading: Reading) -> dict[str, float | None]:
 
 
 def merit_band_hz(reading: Reading) -> float:
-    """The narrower of two bands: the one that the chain passes, and the one that was measured.
+    """The width of the band that was measured, but no more than the chain passes.
 
-    A level-crossing spectrum is as wide as its resampling makes it, so only the first counts.
+    All the noise folds into a whole level-crossing spectrum, however narrow that is.
     """
-    passed = reading.bench.chain.band_hz[1]
-    if isinstance(reading.capture.coding, EventCoding):
+    passed, (low, high) = reading.bench.chain.band_hz[1], reading.record.band_hz
+    whole = (low, high) == (0, reading.record.rate_hz / 2)
+    if whole and isinstance(reading.capture.coding, EventCoding):
         return passed
-    return min(passed, reading.record.band_hz[1])
+    return min(passed, high - low)
 
 
 def reading_power(reading: Reading) -> Power | None:

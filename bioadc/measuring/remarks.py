@@ -23,6 +23,8 @@ def method_notes(bench: Bench, test: ToneTest, reading: Reading) -> list[str]:
         notes.append(
             f"the tone is moved from {test.hz:.7g} to {record.tone.hz:.7g} Hz, a co-prime bin"
         )
+    if reading.spectrum.thd_db is None:
+        notes.append("no harmonic lies in the band, so no figure shows distortion; lower --tone")
     if reading.order is not None:
         notes += [
             f"crossings are stamped at {format_si(chain.coding.rate_hz, 'Hz')} and joined by a "

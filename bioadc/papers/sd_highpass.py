@@ -59,7 +59,8 @@ def tones(lab: Lab) -> Iterator[Row]:
 
 def offsets(lab: Lab) -> Iterator[Row]:
     step_s, step_v = 0.1, 3e-3
-    capture = lab.bench("ideal").capture(Formula(lambda times: step_v * (times > step_s)), 2)
+    step = Formula(lambda times: np.where(times > step_s, step_v, 0.0))
+    capture = lab.bench("ideal").capture(step, 2)
     times, levels = capture.levels(0, 2, 0)
     # A mean over 21 words, as the loop's idle tones would otherwise decide.
     smooth = np.convolve(capture.volts(levels), np.ones(21) / 21, "same")

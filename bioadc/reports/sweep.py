@@ -81,7 +81,7 @@ def _curves(summary: Summary, figures: Sequence[str]) -> Figure:
         groups = [summary["groups"][index * lines + line] for index in order]
         cells = setting_cells(summary, groups[0])[1:]
         label = ", ".join(f"{other} {cell}" for (other, _), cell in zip(others, cells, strict=True))
-        style = {"color": f"C{line}" if others else OUTPUT}
+        style: dict[str, Any] = {"color": f"C{line}" if others else OUTPUT}
         for panel, figure in zip(panels, figures, strict=False):
             low, median, high = (
                 np.array([each["percentiles"].get(figure, {}).get(p) for each in groups], float)

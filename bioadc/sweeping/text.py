@@ -17,8 +17,11 @@ _SHOWN_PERCENTILES = {"0": "lowest", "5": "5 %", "50": "median", "95": "95 %", "
 def sweep_text(summary: Summary) -> str:
     tone = summary["asked_tone_hz"] and f"tone {format_si(summary['asked_tone_hz'], 'Hz')}"
     level = summary["vpp"] and format_si(summary["vpp"], "Vpp")
-    chips = summary["chips"] and f"{summary['chips']} chips" + " each" * bool(summary["over"])
-    parts = [f"{summary['count']} points", chips, tone, level, setup_text(summary)]
+    settings = summary["over"] and _counted(len(summary["groups"]), "setting")
+    chips = summary["chips"] and _counted(summary["chips"], "chip") + " each" * bool(
+        summary["over"]
+    )
+    parts = [settings, chips, tone, level, setup_text(summary)]
     return ", ".join(filter(None, parts))
 
 
@@ -81,6 +84,10 @@ def yield_text(summary: Summary) -> str | None:
         f"Yield {summary['yield']:.1%}: {counted} chips have {limits} "
         f"({low:.1%} to {high:.1%} at 95 % confidence)"
     )
+
+
+def _counted(count: int, thing: str) -> str:
+    return f"{count} {thing}" + "s" * (count != 1)
 
 
 def _name(summary: Summary, figure: str) -> str:

@@ -98,6 +98,9 @@ def test_power_says_where_it_is_from():
     assert whole["schreier_db"] == pytest.approx(whole["sndr_db"] + 10 * math.log10(950 / 8.49e-6))
     assert (part["power_label"], part["walden_j"], part["schreier_db"]) == ("partial", None, None)
 
+    narrow = figures("lc-current", band=(50, 250))
+    assert narrow["walden_j"] == pytest.approx(8.49e-6 / (2 ** narrow["enob"] * 2 * 200))
+
     charge = chain_class("lc-charge")
     fitted = chain_power(charge.configure("paper"), 5100 * 93.3)
     assert (fitted.watts, fitted.label) == (pytest.approx(582e-9, rel=1e-3), "fitted")
