@@ -4,8 +4,8 @@
 
 A fault that the benches catch has changed behaviour. One that they miss runs beside the sound
 design under random inputs, free of any protocol; it counts as harmless only if no output ever
-differs. That is evidence and no proof, so the last line also gives the figure that counts every
-survivor as missed.
+differs. That is evidence and no proof, so the output also says how many of the caught faults that
+run shows, and gives the figure that counts every survivor as missed.
 """
 
 import argparse
@@ -122,7 +122,7 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=1)
     args = parser.parse_args()
 
-    total = Counter[str]()
+    total, shown = Counter[str](), 0
     for name in args.chains:
         chain, tally = chain_class(name).configure("ecg"), Counter[str]()
         with tempfile.TemporaryDirectory() as scratch:
@@ -131,14 +131,14 @@ def main() -> None:
             if failed := catcher(chain, sound):
                 raise SystemExit(f"{name} fails {failed} without a fault")
             for fault, mutant in faulty:
-                caught_by = catcher(chain, mutant)
-                outcome = "caught"
-                if not caught_by:
-                    outcome = "missed" if differs(chain, mutant, folder) else "harmless"
+                caught_by, shows = catcher(chain, mutant), differs(chain, mutant, folder)
+                outcome = "caught" if caught_by else "missed" if shows else "harmless"
+                shown += bool(caught_by) and shows
                 tally[outcome] += 1
                 print(name, outcome, caught_by or "", fault.partition(" -src")[0], flush=True)
         print(f"== {name}: {dict(tally)}", flush=True)
         total += tally
+    print(f"== The random run also shows {shown} of the {total['caught']} that were caught.")
     caught, changing = total["caught"], total["caught"] + total["missed"]
     print(
         f"== {total.total()} faults: {dict(total)}. Caught {caught / changing:.1%}"

@@ -19,8 +19,8 @@ from bioadc.cosim.design import Design
 from bioadc.cosim.engines.carrier import stepper
 from bioadc.cosim.engines.engine import RESET_PULSES
 
-_WRITES_A_HEARTBEAT = 2048
-_LONGEST_RESET = 16  # steps of the loop; delay cells fall in one each
+_WRITES_A_HEARTBEAT, _IDLE_TICKS_A_HEARTBEAT = 2048, 2**14
+_RESET_STEPS = (4, 8)  # of the loop; delay cells fall in one each
 
 _wait = lru_cache(maxsize=64)(Timer)
 
@@ -94,11 +94,11 @@ class Bench:
         for level in (1, 0) * RESET_PULSES:
             await self._write(dict.fromkeys(self._pinout.clocks, level))
         self.monitor.reset()
-        for _ in range(_LONGEST_RESET * bool(self._analog[0])):
+        for _ in range(self.random.randint(*_RESET_STEPS) * bool(self._analog[0])):
             while not await self._advance():
                 self._queue.append(np.full(1, self.volts))
-            if not any(self.pins[name] for name in self._pinout.strobes):
-                break
+        if high := [name for name in self._pinout.strobes if self.pins[name]]:
+            raise Violation(f"reset empties the delay cells: {high[0]} is still high")
         await self._write(dict.fromkeys(self._pinout.clocks, 0))
         self._watching = True
         await self._write({"rst": 0})
@@ -119,14 +119,16 @@ class Bench:
         """As `tick`, but fast, and unseen by the monitor: no word may come."""
         half = 2 * self._settle
         clock = Clock(self._inputs["clk"], 2 * half, impl="gpi")
-        clock.start(start_high=False)
-        end = Timer(2 * half * count - self._settle)
-        first = await First(end, self._outputs["out_valid"].rising_edge)
-        clock.stop()
-        self.pins["clk"] = 1
-        if first is not end:
-            raise Violation("a word came with no event, before the timer was full")
-        await self._write({"clk": 0})
+        for left in range(count, 0, -_IDLE_TICKS_A_HEARTBEAT):
+            clock.start(start_high=False)
+            end = Timer(2 * half * min(left, _IDLE_TICKS_A_HEARTBEAT) - self._settle)
+            first = await First(end, self._outputs["out_valid"].rising_edge)
+            clock.stop()
+            self.pins["clk"] = 1
+            if first is not end:
+                raise Violation("a word came with no event, before the timer was full")
+            await self._write({"clk": 0})
+            self._heartbeat()
 
     async def _advance(self) -> bool:
         """Carry one step of the loop to the design. False if the input has run out."""
@@ -194,7 +196,8 @@ class Bench:
             except ValueError:
                 if strict:
                     raise Violation(
-                        f"no output is unknown after reset: {name} is {handle.get()}"
+                        f"every register needs a reset value, and every output a driver: {name} is "
+                        f"{handle.get()}"
                     ) from None
 
     def _pass(self, steps: int) -> Timer:
