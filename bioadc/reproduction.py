@@ -14,7 +14,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bioadc.cosim.chains import CHAINS, chain_class
 from bioadc.errors import BioadcError
 from bioadc.folders import FORMAT, PathLike, new_folder, plain, write_summary
 from bioadc.measuring.tables import write_columns
@@ -25,7 +24,7 @@ from bioadc.papers.sample_counts import BITS, UNIFORM_RATES_HZ, Trace, count_sam
 from bioadc.progress import progress_bar
 from bioadc.recordings import open_recording
 from bioadc.runs import REPORT
-from bioadc.settings import Settings, flatten, prepare, read_config
+from bioadc.settings import Settings, flatten, prepare, read_config, settings_by_chain
 from bioadc.workers import run_jobs
 
 Record = dict[str, Any]
@@ -112,14 +111,7 @@ def _labs(chain: str | None, set: Settings | None, config: PathLike | None) -> l
     settings = {**values, **flatten(set or {})}
     if chain is not None or "chain" in options:
         return [Lab(prepare(chain, "paper", set=set, config=config).chain.name, settings)]
-    known = {name: chain_class(name)().values() for name in CHAINS}
-    for name in settings:
-        if not any(name in parameters for parameters in known.values()):
-            raise BioadcError(f"no chain has {name!r}; `bioadc chains CHAIN` lists the parameters")
-    labs = [
-        Lab(name, {key: value for key, value in settings.items() if key in parameters})
-        for name, parameters in known.items()
-    ]
+    labs = [Lab(*each) for each in settings_by_chain(settings).items()]
     for lab in labs:
         lab.bench()  # refuses an impossible value before any work
     return labs

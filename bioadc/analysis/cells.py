@@ -60,16 +60,14 @@ def cells_of(codes: Codes, coding: EventCoding, first_s: float) -> Cells:
     events = np.rint((codes["time_s"][moved] - origin_s) / tick_s).astype(np.int64)
     counts = np.append(counts[0], counts[1:][moved]).astype(float)
 
-    stamps, steps = np.append(0, events), np.ones(len(counts))
+    stamps, steps = np.append(0, events), np.ones_like(counts, np.int64)
     if coding.adaptive.doublings:
         follower = StepFollower(coding.adaptive, coding.rate_hz)
         follower.take(events)
         turns = follower.turning_points()
         stamps = np.union1d(stamps, turns[follower.steps(turns) != follower.steps(turns - 1)])
-        counts, steps = (
-            counts[np.searchsorted(events, stamps, side="right")],
-            follower.steps(stamps),
-        )
+        counts = counts[np.searchsorted(events, stamps, side="right")]
+        steps = follower.steps(stamps)
 
     change = np.diff(counts, prepend=counts[0])
     entry = counts - change / 2 + np.sign(change) * coding.hysteresis / 2

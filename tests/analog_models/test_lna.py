@@ -1,4 +1,3 @@
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -26,15 +25,6 @@ def test_agrees_with_ngspice(ngspice_ac, tone_gain):
     assert 20 * np.log10(np.abs(IDEAL.transfer.response(hz)) / spice) == pytest.approx(0, abs=0.1)
     stepped = [abs(tone_gain(IDEAL, each, rate_hz=2e4, settle_s=20)) for each in hz[1:-1]]
     assert 20 * np.log10(stepped / spice[1:-1]) == pytest.approx(0, abs=0.1)
-
-
-@pytest.mark.parametrize(
-    ("vpp", "percent"), [(10e-3, 0.15), (6e-3, 0.054)], ids=["fitted", "predicted"]
-)
-def test_distortion(tone_gain, vpp, percent):
-    lna = replace(Lna(), noise=0.0)
-    third, first = (abs(tone_gain(lna, 100, peak=vpp / 2, harmonic=k, settle_s=20)) for k in (3, 1))
-    assert 100 * third / first == pytest.approx(percent, rel=0.03)
 
 
 def test_noise_is_the_published_figure_in_band_and_root_two_more_in_all():

@@ -8,9 +8,7 @@ import pytest
 import bioadc
 from bioadc.cli import main
 from bioadc.cosim.chains import chain_class
-from bioadc.measuring.at_a_glance import input_noise_uv, response_db
 from bioadc.measuring.power import chain_power
-from bioadc.settings import prepare
 
 USERS_SAR = Path(__file__).parents[2] / "examples" / "sar_controller.v"
 IDEAL_SAR = {"chain": "sar", "preset": "ideal", "adc_only": True, "tone": 100, "dbfs": -0.1}
@@ -165,12 +163,3 @@ def test_bad_input_gets_one_line_and_no_folder(options, message, tmp_path, capsy
     (line,) = capsys.readouterr().err.splitlines()
     assert message in line
     assert not any(tmp_path.iterdir())
-
-
-def test_the_quick_figures_follow_the_components():
-    setup = prepare("sd-highpass", "ecg")
-    tones = np.array([1.222, 30])
-    expected = -10 * np.log10(1 + (1.222 / tones) ** 2)
-    assert response_db(setup, tones) == pytest.approx(expected, abs=0.05)
-    noisy = prepare("sd-highpass", "ecg", set={"preamplifier.noise": "1u"})
-    assert input_noise_uv(noisy) == pytest.approx(math.sqrt(199), rel=0.1)

@@ -92,7 +92,7 @@ def test_the_counts_of_record_100(recordings):
     ("options", "message"),
     [
         ("sarr", "did you mean 'sar'"),
-        ("--set adc.unitt=1", "no chain has"),
+        ("--set adc.unitt=1", "did you mean"),
         ("--set adc.bits=99", "adc.bits cannot be"),
         ("sar --set lna.cin=1p", "no sar parameter"),
         ("--seconds 5", "need a --recording"),
