@@ -93,4 +93,5 @@ class CurrentModeSuite(CrossingSuite):
             await self.power_up({"vtoi.offset": offset, "vtoi.gain": codes % 4})
             self.bench.stray_edges = 0
             await self.reach(_CALIBRATED)
+            self.bench.stray_edges = 0.2  # a late pulse of the oscillator must change nothing
             await self.reach("a step", 2)
