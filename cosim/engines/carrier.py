@@ -22,7 +22,9 @@ _STEP = ctypes.PYFUNCTYPE(ctypes.c_int64, *[ctypes.c_void_p] * 4)
 
 _wait = lru_cache(maxsize=64)(partial(Timer, unit="fs"))
 
-Pin = tuple[int, Any]  # its index in the `pins` record, and its handle in the simulator
+_DEPOSIT = 0
+
+Writer = tuple[int, Callable[[int], None]]  # a pin's index in the `pins` record, and how to set it
 
 
 def stepper(loop: Loop) -> Callable[[], int]:
@@ -56,42 +58,61 @@ class Carrier:
         self._now_fs = 0
 
         pinout = loop.pinout
-        self._data, self._clocks, self._strobes, self._outputs = (
-            [(pinout.fields.index(name), dut[name]) for name in role]
-            for role in (pinout.data, pinout.clocks, pinout.strobes, pinout.outputs)
+        self._data, self._clocks, self._strobes = (
+            [(pinout.fields.index(name), _writer(dut[name])) for name in role]
+            for role in (pinout.data, pinout.clocks, pinout.strobes)
         )
+        roles = (
+            (self._clocks, self._strobes) if fused else (self._data, self._clocks, self._strobes)
+        )
+        self._after_waiting = [role for role in roles if role]
+        self._outputs = [(pinout.fields.index(name), _reader(dut[name])) for name in pinout.outputs]
         self._clk = pinout.fields.index("clk")
-        self._streams = [(dut[f"{name}_valid"], dut[f"{name}_payload"]) for name in design.streams]
+        self._streams = [
+            (index, _reader(dut[f"{name}_valid"]), _reader(dut[f"{name}_payload"]))
+            for index, name in enumerate(design.streams)
+        ]
 
     async def reset(self) -> None:
         """Power up: inputs low, consumers ready, and a pulse of reset."""
         ready = {f"{stream}_ready" for stream in self._design.streams}
         for name in self._design.inputs:
             self._dut[name].set(int(name in ready))
-        clocks, reset = [handle for _, handle in self._clocks], [self._dut.rst]
-        for handles, level in [(reset, 1), *[(clocks, 1), (clocks, 0)] * RESET_PULSES, (reset, 0)]:
+        clocks, reset = self._loop.pinout.clocks, ["rst"]
+        for names, level in [(reset, 1), *[(clocks, 1), (clocks, 0)] * RESET_PULSES, (reset, 0)]:
             await self._pass(_SETTLE_FS)
-            for handle in handles:
-                handle.set(level)
+            for name in names:
+                self._dut[name].set(level)
         await self._pass(_SETTLE_FS)
-        for name in self._design.outputs:
-            self._read(self._dut[name])
-        for index, handle in self._outputs:
-            self._pins[index] = self._read(handle)
+        self._refuse_unknowns()
+        for index, read in self._outputs:
+            self._pins[index] = int(read(), 2)
 
     async def run(self, block: Samples) -> Words:
         """Run as far as the next block of input reaches."""
         self._loop.load(block)
-        pins, read, words, steps = self._pins, self._read, [], 0
-        carry = self._carry_fused if self._fused else self._carry
+        pins, words, steps = self._pins, [], 0
         while not (status := self._step()):
-            await carry(pins[0] * _FS_PER_PS)
-            for index, handle in self._outputs:
-                pins[index] = read(handle)
-            if pins[self._clk]:
-                for stream, (valid, payload) in enumerate(self._streams):
-                    if read(valid):
-                        words.append((pins[0], stream, read(payload)))
+            time_fs = pins[0] * _FS_PER_PS
+            if self._fused:
+                self._lower_clocks()
+                self._write(self._data)
+            else:
+                await self._lower_clocks_halfway_to(time_fs)
+            await self._pass(time_fs - self._now_fs)
+            for role in self._after_waiting:
+                if self._write(role):
+                    await self._pass(_SETTLE_FS)
+            try:
+                for index, read in self._outputs:
+                    pins[index] = int(read(), 2)
+                if pins[self._clk]:
+                    for stream, valid, payload in self._streams:
+                        if int(valid()):
+                            words.append((pins[0], stream, int(payload(), 2)))
+            except ValueError:
+                self._refuse_unknowns()
+                raise
             steps += 1
             if steps % _STEPS_A_HEARTBEAT == 0:
                 self._heartbeat()
@@ -99,49 +120,44 @@ class Carrier:
             raise self._loop.fault(status)
         return np.array(words, WORD)
 
-    async def _carry(self, time_fs: int) -> None:
+    async def _lower_clocks_halfway_to(self, time_fs: int) -> None:
         if any(self._written[index] for index, _ in self._clocks):
             await self._pass((time_fs - self._now_fs) // 2)
             self._lower_clocks()
-        await self._pass(time_fs - self._now_fs)
-        for role in (self._data, self._clocks, self._strobes):
-            if self._write(role):
-                await self._pass(_SETTLE_FS)
-
-    async def _carry_fused(self, time_fs: int) -> None:
-        self._lower_clocks()
-        self._write(self._data)
-        await self._pass(time_fs - self._now_fs)
-        if self._write(self._clocks):
-            await self._pass(_SETTLE_FS)
-        if self._strobes and self._write(self._strobes):
-            await self._pass(_SETTLE_FS)
 
     def _pass(self, duration_fs: int) -> Timer:
         self._now_fs += duration_fs
         return _wait(duration_fs)
 
-    def _write(self, role: list[Pin]) -> bool:
+    def _write(self, role: list[Writer]) -> bool:
         changed = False
-        for index, handle in role:
+        for index, write in role:
             level = self._pins[index]
             if level != self._written[index]:
-                handle.set(level)
+                write(level)
                 self._written[index], changed = level, True
         return changed
 
     def _lower_clocks(self) -> None:
-        for index, handle in self._clocks:
+        for index, write in self._clocks:
             if self._written[index]:
-                handle.set(0)
+                write(0)
                 self._written[index] = 0
 
-    def _read(self, handle: Any) -> int:
-        try:
-            return int(str(handle.get()), 2)
-        except ValueError:
-            when = format_si(self._loop.seconds, "s")
-            raise BioadcError(
-                f"the output {handle._name} is {handle.get()} at {when}; "
-                "give every register a reset value and drive every output"
-            ) from None
+    def _refuse_unknowns(self) -> None:
+        for name in self._design.outputs:
+            if not (value := self._dut[name].get()).is_resolvable:
+                raise BioadcError(
+                    f"the output {name} is {value} at {format_si(self._loop.seconds, 's')}; "
+                    "give every register a reset value and drive every output"
+                )
+
+
+# cocotb's value objects take longer to make than a simulator takes for a clock, so the loop uses
+# the handles beneath them. It needs none of their write scheduling: time passes after each write.
+def _reader(signal: Any) -> Callable[[], str]:
+    return signal._handle.get_signal_val_binstr
+
+
+def _writer(signal: Any) -> Callable[[int], None]:
+    return partial(signal._handle.set_signal_val_int, _DEPOSIT)
