@@ -25,7 +25,7 @@ MAX_SAMPLES = 500_000_000
 
 
 def open_recording(
-    source: PathOrArray,
+    recording: PathOrArray,
     *,
     channel: str | int | None = None,
     rate: float | None = None,
@@ -43,9 +43,9 @@ def open_recording(
     _check_number("--start", 0.0 if start is None else start, zero_allowed=True)
     if seconds is not None:
         _check_number("--seconds", seconds)
-    name = source_name(source)
+    name = source_name(recording)
     with naming(name):
-        found = read_source(source)
+        found = read_source(recording)
         chosen = _choose(found.channels, channel)
         rate_hz, volts = rate_of(chosen, rate), volts_of(chosen, unit)
         if rate_hz is None or volts is None:

@@ -92,7 +92,8 @@ def _beat(strip: Rows, chain: Chain, codes: Spool) -> Section:
     bottom.step(*thinned(words["time_s"], words["code"]), where="post", color=OUTPUT, linewidth=0.7)
     if len(words) <= _MOST_MARKERS:
         bottom.plot(words["time_s"], words["code"], ".", color=ERROR, markersize=3)
-    bottom.set_xlim(start, stop)
+    if stop > start:
+        bottom.set_xlim(start, stop)
     kind = "packets" if isinstance(chain.coding, EventCoding) else "codes"
     caption = f"Below it, the {len(codes.span(start, stop))} {kind} that the RTL put out."
     return Section("One beat", caption, svg(figure))
