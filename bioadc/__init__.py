@@ -17,6 +17,7 @@ if TYPE_CHECKING:
         measure_noise,
         measure_spectrum,
     )
+    from bioadc.capturing import capture
     from bioadc.catalogue import chains, parameters
     from bioadc.cocotb_bench import CocotbBench
     from bioadc.comparison import Comparison, compare
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
     from bioadc.reproduction import Reproduction, reproduce
     from bioadc.runs import Run, load_run
     from bioadc.sweeps import Sweep, sweep
+    from bioadc.synthesis import synth
     from bioadc.verification import test
     from bioadc.verilog_export import verilog
 
@@ -51,6 +53,7 @@ _HOMES = {
     "Run": "runs",
     "Spectrum": "analysis.spectrum",
     "Sweep": "sweeps",
+    "capture": "capturing",
     "chains": "catalogue",
     "convert": "conversion",
     "coprime_tone": "analysis.spectrum",
@@ -62,6 +65,7 @@ _HOMES = {
     "parameters": "catalogue",
     "reproduce": "reproduction",
     "sweep": "sweeps",
+    "synth": "synthesis",
     "test": "verification",
     "verilog": "verilog_export",
 }
@@ -79,6 +83,7 @@ __all__ = [
     "Run",
     "Spectrum",
     "Sweep",
+    "capture",
     "chains",
     "compare",
     "convert",
@@ -94,6 +99,7 @@ __all__ = [
     "parameters",
     "reproduce",
     "sweep",
+    "synth",
     "synthetic_ecg",
     "test",
     "verilog",

@@ -14,6 +14,7 @@ from bioadc.spool import Rows
 _WIDEST_CELL = 24
 _ROWS_A_CHUNK = 2**16
 _MINUS, _POINT, _ZERO, _COMMA, _NEWLINE = b"-.0,\n"
+_NAN, _NAN_BACKWARD = -(2**63), tuple(b"nan")
 
 
 def write_csv(path: Path, chunks: Iterable[Rows], decimals: Mapping[str, int]) -> None:
@@ -23,7 +24,8 @@ def write_csv(path: Path, chunks: Iterable[Rows], decimals: Mapping[str, int]) -
         file.write((",".join(decimals) + "\n").encode())
         for rows in chunks:
             scaled = [np.rint(rows[name] * 10.0**count) for name, count in decimals.items()]
-            file.write(_format(np.array(scaled, np.int64), places).data)
+            cells = np.nan_to_num(np.array(scaled), copy=False, nan=_NAN).astype(np.int64)
+            file.write(_format(cells, places).data)
 
 
 def read_csv(path: Path, dtype: np.dtype) -> Iterator[Rows]:
@@ -48,6 +50,11 @@ def _format(columns: NDArray[np.int64], places: NDArray[np.int64]) -> NDArray[np
         for column in range(len(places) - 1, -1, -1):
             at -= 1
             text[at] = _NEWLINE if column == len(places) - 1 else _COMMA
+            if columns[column, row] == _NAN:
+                for letter in _NAN_BACKWARD:
+                    at -= 1
+                    text[at] = letter
+                continue
             rest, digits = np.uint64(abs(columns[column, row])), 0
             while rest or digits <= places[column]:
                 if digits and digits == places[column]:

@@ -26,6 +26,8 @@ _COMMANDS = (
     "reproduce",
     "verilog",
     "test",
+    "synth",
+    "capture",
 )
 
 

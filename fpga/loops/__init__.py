@@ -1,0 +1,1 @@
+"""What closes each core's loop: a synthesizable stand-in, or pins."""
