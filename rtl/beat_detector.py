@@ -61,7 +61,8 @@ class BeatDetector(wiring.Component):
         m.d.comb += self.overrun.eq(outlet.overrun)
 
         # A level that stays in its range cannot move by more than one change can hold.
-        tick, moved = Signal(range(self._frame_ticks)), Signal.like(self.change)
+        tick = Signal(range(self._frame_ticks))
+        moved = Signal.like(self.change)
         with m.If(tick == self._frame_ticks - 1):
             m.d.sync += [tick.eq(0), moved.eq(self.change)]
             envelope, rising = _envelope(m, moved)
@@ -96,8 +97,12 @@ def _approach(m: Module, register: Signal, target: Value, shift: int) -> None:
 
 def _envelope(m: Module, moved: Value) -> tuple[Signal, Signal]:
     slope = Signal(range(-_STEEPEST, _STEEPEST + 1))
-    smooth, smoother, slow = (Signal(signed(_WIDTH)) for _ in range(3))
-    size, envelope, rising = Signal(_WIDTH), Signal(_WIDTH), Signal()
+    smooth = Signal(signed(_WIDTH))
+    smoother = Signal(signed(_WIDTH))
+    slow = Signal(signed(_WIDTH))
+    size = Signal(_WIDTH)
+    envelope = Signal(_WIDTH)
+    rising = Signal()
     limited = Mux(moved > _STEEPEST, _STEEPEST, Mux(moved < -_STEEPEST, -_STEEPEST, moved))
     m.d.sync += [slope.eq(limited), size.eq(abs(smoother - slow).shift_left(1))]
     _approach(m, smooth, slope.shift_left(_FRACTION), 2)
@@ -109,11 +114,17 @@ def _envelope(m: Module, moved: Value) -> tuple[Signal, Signal]:
 
 
 def _pick(m: Module, envelope: Signal, rising: Signal, word: stream.Interface) -> None:
-    top, top_age = Signal(_WIDTH), Signal(range(_REFRACTORY + 1))  # the peak in the making
-    best, best_age = Signal(_WIDTH), Signal(_AGE_BITS)  # the highest that was turned down
-    last, last_age = Signal(_WIDTH), Signal(_AGE_BITS + 1)  # the beat before
-    beats, noise, threshold = Signal(_WIDTH), Signal(_WIDTH), Signal(_WIDTH)
-    interval, overdue = Signal(_AGE_BITS, init=_FIRST_INTERVAL), Signal()
+    top = Signal(_WIDTH)  # the peak in the making
+    top_age = Signal(range(_REFRACTORY + 1))
+    best = Signal(_WIDTH)  # the highest that was turned down
+    best_age = Signal(_AGE_BITS)
+    last = Signal(_WIDTH)  # the beat before
+    last_age = Signal(_AGE_BITS + 1)
+    beats = Signal(_WIDTH)
+    noise = Signal(_WIDTH)
+    threshold = Signal(_WIDTH)
+    interval = Signal(_AGE_BITS, init=_FIRST_INTERVAL)
+    overdue = Signal()
     long_ago = last_age[-1]
 
     margin = beats - noise
@@ -127,7 +138,8 @@ def _pick(m: Module, envelope: Signal, rising: Signal, word: stream.Interface) -
     with m.If(best_age.all()):
         m.d.sync += best.eq(0)
 
-    height, age = Signal(_WIDTH), word.payload
+    height = Signal(_WIDTH)
+    age = word.payload
     early = last_age < _T_WAVE + _REFRACTORY
     with m.If(rising & (envelope > top) & (envelope >= _LEAST_PEAK)):
         m.d.sync += [top.eq(envelope), top_age.eq(1)]
@@ -146,7 +158,8 @@ def _pick(m: Module, envelope: Signal, rising: Signal, word: stream.Interface) -
         m.d.sync += beats.eq(beats - beats[2:])
 
     # What a beat teaches is taken in a frame later, which keeps the paths short.
-    gap, learn = Signal.like(last_age), Signal()
+    gap = Signal.like(last_age)
+    learn = Signal()
     m.d.sync += [learn.eq(word.valid), gap.eq(last_age - age)]
     with m.If(word.valid):
         m.d.sync += [last.eq(height), last_age.eq(age + 1), best.eq(0)]

@@ -31,7 +31,8 @@ class StepAdapter(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        quiet, recent = Signal(range(self._patience)), Signal()
+        quiet = Signal(range(self._patience))
+        recent = Signal()
         with m.If(self.moved):
             m.d.sync += [quiet.eq(0), recent.eq(1), self.widen.eq(self.widen << recent | recent)]
         with m.Elif(quiet == self._patience - 1):

@@ -82,7 +82,8 @@ class TimeStamper(wiring.Component):
 
         reported = Signal(len(settled), init=self._middle)
         elapsed = Signal(len(packet.ticks), init=1)
-        behind, change = Signal.like(self.change), Signal.like(self.change)
+        behind = Signal.like(self.change)
+        change = Signal.like(self.change)
         widen, doubled = self._step_at_stamp(m)
         m.d.comb += [
             behind.eq(level - reported),
@@ -108,6 +109,7 @@ class TimeStamper(wiring.Component):
         """`widen`, as late as the synchroniser makes the level, and the count of its ones."""
         if not self._doublings:
             return 0, 0
-        late, later = Signal.like(self.widen), Signal.like(self.widen)
+        late = Signal.like(self.widen)
+        later = Signal.like(self.widen)
         m.d.sync += [late.eq(self.widen), later.eq(late)]
         return later, sum(later)
