@@ -7,10 +7,9 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from bioadc.analog_models.units import format_si
 from bioadc.boards.description import BAUD
 from bioadc.boards.flow import TOP, Flow
-from bioadc.boards.gateware import Gateware, gateware
+from bioadc.boards.gateware import gateware
 from bioadc.boards.tools import TOOLS, require
 from bioadc.cosim.chain import Chain
 from bioadc.errors import BioadcError, unknown
@@ -20,9 +19,6 @@ from bioadc.fpga.top import Top
 from bioadc.settings import Settings, flatten, prepare, read_config
 
 MODES = ("self-test", "pins")
-
-_SETTLE_S = 200e-9
-_LEAST_DIVIDER = 6  # half a tick must outlast a comparator's synchroniser
 
 
 def synth(
@@ -53,18 +49,18 @@ def synth(
             raise unknown(kind, given, known)
     if settle is not None and not 1e-9 <= settle <= 1:
         raise BioadcError(f"settle cannot be {settle:g}; give a time from 1n up, such as 200n")
-    settle_s = (settle or _SETTLE_S) if mode == "pins" else 0.0
 
     require("amaranth_boards")
     target = BOARDS[board]
     platform = target.new_platform()
     clock_hz = platform.default_clk_frequency
     design = gateware(
-        configured, target.family, clock_hz, self_test=mode == "self-test", settle_s=settle_s
+        configured, target.family, clock_hz, self_test=mode == "self-test", settle_s=settle
     )
-    if settle is not None and not (settle_s and design.streamer.delay_cells):
-        raise BioadcError("--settle is for a clockless chain with --mode pins; drop it")
-    top = _top(design, target)
+    try:
+        top = Top(design.streamer, target)
+    except ValueError as error:
+        raise BioadcError(f"{configured.name} does not fit the headers: {error}") from None
     summary: dict[str, Any] = {
         "format": FORMAT,
         "kind": "synth",
@@ -83,7 +79,7 @@ def synth(
         "timing_met": False,
     }
     flow = Flow(top, platform, target.family, tools)
-    return plain(_build(flow, summary, target, Path(out), settle_s, progress))
+    return plain(_build(flow, summary, target, Path(out), design.settle_s, progress))
 
 
 def _configure(
@@ -95,17 +91,6 @@ def _configure(
     if "beats.detect" in configured.values().keys() - chosen:
         return configured.with_settings({"beats.detect": True})
     return configured
-
-
-def _top(design: Gateware, board: Board) -> Top:
-    build = design.description
-    if build.divider < _LEAST_DIVIDER:
-        fastest = format_si(build.clock_hz / _LEAST_DIVIDER, "Hz", 3)
-        raise BioadcError(f"this board steps a core at {fastest} at most; lower the chain's rate")
-    try:
-        return Top(design.streamer, board)
-    except ValueError as error:
-        raise BioadcError(f"{build.chain} does not fit this board's headers: {error}") from None
 
 
 def _build(

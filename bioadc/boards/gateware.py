@@ -37,6 +37,8 @@ LOOPS: dict[str, tuple[Loop, Callable[[Any], float]]] = {
 }
 
 _FRAME_BAUDS = 10_000  # a frame covers the time of so many bits: 10 ms
+_SETTLE_S = 200e-9
+_LEAST_DIVIDER = 6  # half a tick must outlast a comparator's synchroniser
 _MOST_DELAY_LUTS = 2000
 _BAUD_TOLERANCE = 0.02
 _LARGEST_HEARTBEAT = 0.8  # of the range; a second-order modulator is stable up to here
@@ -46,6 +48,7 @@ _LARGEST_HEARTBEAT = 0.8  # of the range; a second-order modulator is stable up 
 class Gateware:
     streamer: Streamer
     description: Description
+    settle_s: float
 
 
 def gateware(
@@ -54,18 +57,19 @@ def gateware(
     clock_hz: float,
     *,
     self_test: bool,
-    settle_s: float = 0.0,
-    baud: int = BAUD,
+    settle_s: float | None = None,
 ) -> Gateware:
     """`settle_s` is what the analog side of a clockless loop takes to answer a step."""
     if chain.name not in LOOPS:
         raise BioadcError(f"{chain.name} has no board build; choose from {', '.join(LOOPS)}")
     loop, wanted_hz = LOOPS[chain.name]
-    core = chain.checked_core()
-    description = _describe(chain, wanted_hz(chain), clock_hz, self_test, baud)
-    bit_clocks = round(clock_hz / baud)
-    if abs(bit_clocks * baud / clock_hz - 1) > _BAUD_TOLERANCE:
-        raise BioadcError(f"a clock of {format_si(clock_hz, 'Hz')} cannot make {baud} baud")
+    if settle_s is not None and (self_test or not loop.delay_cells):
+        raise BioadcError("--settle is for a clockless chain with --mode pins; drop it")
+    settle_s = 0.0 if self_test else settle_s or _SETTLE_S
+    description = _describe(chain, wanted_hz(chain), clock_hz, self_test)
+    bit_clocks = round(clock_hz / BAUD)
+    if abs(bit_clocks * BAUD / clock_hz - 1) > _BAUD_TOLERANCE:
+        raise BioadcError(f"a clock of {format_si(clock_hz, 'Hz')} cannot make {BAUD} baud")
     uart = UartTransmitter(bit_clocks)
     framer = Framer(
         description=description.pack(),
@@ -79,23 +83,26 @@ def gateware(
             f"the UART carries {format_si(most_hz, 'S/s', 3)} of these words, not "
             f"{format_si(chain.coding.rate_hz, 'S/s', 3)}; lower the rate or the word's width"
         )
+    delay_cells = _delay_cells(loop, family, settle_s)
+    heartbeat = _heartbeat(description) if self_test else None
     streamer = Streamer(
-        core,
+        chain.checked_core(),  # last, as Amaranth warns of a core that is left unused
         loop,
         clock_hz=clock_hz,
         divider=description.divider,
-        delay_cells=_delay_cells(loop, family, settle_s),
-        heartbeat=_heartbeat(description) if self_test else None,
+        delay_cells=delay_cells,
+        heartbeat=heartbeat,
         framer=framer,
         uart=uart,
     )
-    return Gateware(streamer, description)
+    return Gateware(streamer, description, settle_s)
 
 
-def _describe(
-    chain: Chain, wanted_hz: float, clock_hz: float, self_test: bool, baud: int
-) -> Description:
-    coding, divider = chain.coding, max(round(clock_hz / wanted_hz), 1)
+def _describe(chain: Chain, wanted_hz: float, clock_hz: float, self_test: bool) -> Description:
+    coding, divider = chain.coding, round(clock_hz / wanted_hz)
+    if divider < _LEAST_DIVIDER:
+        fastest = format_si(clock_hz / _LEAST_DIVIDER, "Hz", 3)
+        raise BioadcError(f"this board steps a core at {fastest} at most; lower the chain's rate")
     words: dict[str, Any]
     if isinstance(coding, EventCoding):
         if coding.adaptive.doublings:
@@ -103,12 +110,16 @@ def _describe(
                 "after a lost frame the host could not follow an adaptive step; "
                 "set adaptive.doublings=0"
             )
+        try:
+            beat_ticks = coding.beats.frame_ticks(wanted_hz) or 0
+        except ValueError as error:
+            raise BioadcError(f"{error}, or set beats.detect=false") from None
         words = {
             "signed": False,
             "change_bits": coding.timer.change_width(coding.counter_bits),
             "counter_bits": coding.counter_bits,
             "word_ticks": 0,
-            "beat_ticks": coding.beats.frame_ticks(wanted_hz) or 0,
+            "beat_ticks": beat_ticks,
             "latency": TimeStamper.LATENCY,
             "hysteresis": 0.0 if self_test else coding.hysteresis,
         }
@@ -124,7 +135,7 @@ def _describe(
         word_bits=coding.bits,
         clock_hz=round(clock_hz),
         divider=divider,
-        frame_ticks=math.ceil(_FRAME_BAUDS * clock_hz / divider / baud),
+        frame_ticks=math.ceil(_FRAME_BAUDS * clock_hz / divider / BAUD),
         step=coding.step / chain.nominal_gain,
         zero=coding.zero,
         **words,
