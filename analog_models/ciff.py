@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import expm
 
+from bioadc.analog_models.clock_input import clock_input, has_clock, take_clock
 from bioadc.analog_models.compiled import helper
 from bioadc.analog_models.electrodes import InputPort
 from bioadc.analog_models.errors import BioadcError
@@ -15,14 +16,11 @@ from bioadc.analog_models.loop import (
     Pinout,
     Record,
     Status,
-    edge_time,
-    input_at,
-    reaches,
     record,
 )
-from bioadc.analog_models.noise import InputNoise, draw_key, normal
+from bioadc.analog_models.noise import InputNoise, draw_key
 from bioadc.analog_models.parameters import ASSUMED, DERIVED, PUBLISHED, Block, parameter, switch
-from bioadc.analog_models.units import BOLTZMANN, PS_PER_S, ZERO_CELSIUS
+from bioadc.analog_models.units import BOLTZMANN, ZERO_CELSIUS
 
 PINOUT = Pinout(data=("comparator",), outputs=("dac",))
 
@@ -114,7 +112,6 @@ class CiffModulator(Block):
         before, after = expm(system * self.loop_delay), expm(system * (period - self.loop_delay))
         whole = after @ before
         params = record(
-            period=period * PS_PER_S,
             carry=whole[:4, :4],
             from_input=whole[:4, 4],
             from_old_dac=after[:4, :4] @ before[:4, 5] * self.vref,
@@ -125,9 +122,16 @@ class CiffModulator(Block):
             swing=self.swing,
             full_scale=self.full_scale,
             jitter=self.jitter / period,
-            key=draw_key(rng),
         )
-        state = record(clipped=0, edges=0, q1=0.0, x1=0.0, q2=0.0, x2=0.0, old_dac=0.0)
+        state = record(
+            clipped=0,
+            clock=clock_input(self.clock, draw_key(rng)),
+            q1=0.0,
+            x1=0.0,
+            q2=0.0,
+            x2=0.0,
+            old_dac=0.0,
+        )
         return Loop(step, PINOUT, state, params)
 
     def _system(self) -> NDArray[np.float64]:
@@ -158,14 +162,11 @@ def _advance(s: Record, p: Record, row: int, u: float, dac: float) -> float:
 
 def step(s: Record, p: Record, pins: Record, feed: Record) -> Status:
     """Integrate over one clock, and put the latch's decision before the next edge."""
-    edge = edge_time(s.edges + 1, p.period)
-    middle = (pins.time + edge) >> 1
-    if not reaches(feed, middle):
+    if not has_clock(s.clock, feed):
         return Status.NEED_INPUT
-    u = input_at(feed, middle)  # on a straight line, the mean over the clock
+    _, edge, u, noise = take_clock(s.clock)
     dac = 2.0 * pins.dac - 1.0
-    late = p.jitter * normal(p.key, s.edges) if p.jitter else 0.0
-    mean_dac = dac + late * (s.old_dac - dac)
+    mean_dac = dac + p.jitter * noise * (s.old_dac - dac)
 
     q1, x1 = _advance(s, p, 0, u, mean_dac), _advance(s, p, 1, u, mean_dac)
     q2, x2 = _advance(s, p, 2, u, mean_dac), _advance(s, p, 3, u, mean_dac)
@@ -177,7 +178,6 @@ def step(s: Record, p: Record, pins: Record, feed: Record) -> Status:
             q2 = x2 = math.copysign(p.swing, x2)
     s.q1, s.x1, s.q2, s.x2, s.old_dac = q1, x1, q2, x2, dac
 
-    s.edges += 1
     pins.time, pins.clk = edge, 1
     pins.comparator = p.weight1 * x1 + p.weight2 * x2 >= p.latch_offset
     return Status.CONTINUE

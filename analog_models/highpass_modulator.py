@@ -6,14 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.constants import elementary_charge
 
+from bioadc.analog_models.clock_input import clock_input, has_clock, take_clock
 from bioadc.analog_models.loop import (
     Loop,
     Pinout,
     Record,
     Status,
-    edge_time,
-    input_at,
-    reaches,
     record,
 )
 from bioadc.analog_models.noise import InputNoise, draw_key, normal
@@ -26,7 +24,6 @@ from bioadc.analog_models.parameters import (
     parameter,
     switch,
 )
-from bioadc.analog_models.units import PS_PER_S
 
 PINOUT = Pinout(data=("comparator",), outputs=("dac", "pump_up", "pump_down"))
 
@@ -95,8 +92,8 @@ class HighpassModulator(Block):
 
     def loop(self, pump: ChargePump, rng: np.random.Generator) -> Loop:
         pulse, integrate = pump.charge / pump.cfb, 1 / (self.clock * self.cint)
+        state = record(clipped=0, clock=clock_input(self.clock, draw_key(rng)), x=0.0, vfb=0.0)
         params = record(
-            period=PS_PER_S / self.clock,
             up=pulse * (1 + pump.mismatch),
             down=pulse * (1 - pump.mismatch),
             slope=pump.slope,
@@ -109,33 +106,29 @@ class HighpassModulator(Block):
             gm=self.gm * integrate,
             iref=self.iref * integrate,
             supply=self.supply,
-            key=draw_key(rng),
             dither=self.dither,
             dither_key=draw_key(rng),
         )
-        return Loop(step, PINOUT, record(clipped=0, edges=0, x=0.0, vfb=0.0), params)
+        return Loop(step, PINOUT, state, params)
 
 
 def step(s: Record, p: Record, pins: Record, feed: Record) -> Status:
-    """Pump, integrate over one clock, and put the comparator's decision before the next edge."""
-    edge = edge_time(s.edges + 1, p.period)
-    middle = (pins.time + edge) >> 1
-    if not reaches(feed, middle):
+    """Integrate over one clock, pump, and put the comparator's decision before the next edge."""
+    if not has_clock(s.clock, feed):
         return Status.NEED_INPUT
-    u = input_at(feed, middle)
-    vfb = s.vfb if s.edges else u  # start settled, like the stages ahead
+    number, edge, u, noise = take_clock(s.clock)
+    vfb = s.vfb if number else u  # start settled, like the stages ahead
 
-    stray = p.injection + (p.shot * normal(p.key, s.edges) if p.shot else 0.0)
-    pumped = (pins.pump_up * p.up - pins.pump_down * p.down) * (1 + p.slope * vfb)
-    s.vfb = min(max(vfb + stray + pumped, -p.supply), p.supply)
-
-    v = min(max((u - s.vfb) * p.attenuation, -p.limit), p.limit)
+    v = min(max((u - vfb) * p.attenuation, -p.limit), p.limit)
     from_input = p.gm * (v - p.cubic * v * v * v)
     if abs(from_input) > p.iref:
         s.clipped += edge - pins.time
     s.x = min(max(s.x - p.iref * (2 * pins.dac - 1) + from_input, -p.supply), p.supply)
 
-    threshold = p.dither * normal(p.dither_key, s.edges) if p.dither else 0.0
-    s.edges += 1
+    # The pump's short pulse ends the clock, so the decision does not have to wait for it.
+    pumped = (pins.pump_up * p.up - pins.pump_down * p.down) * (1 + p.slope * vfb)
+    s.vfb = min(max(vfb + p.injection + p.shot * noise + pumped, -p.supply), p.supply)
+
+    threshold = p.dither * normal(p.dither_key, number) if p.dither else 0.0
     pins.time, pins.clk, pins.comparator = edge, 1, s.x >= threshold
     return Status.CONTINUE

@@ -7,14 +7,37 @@
 
 namespace cxxrtl {
 
-template <size_t Bits> struct branchless_wire : wire<Bits> {
-    using wire<Bits>::wire;
-    // Chunk by chunk, as `next` was written: a wider load would have to wait for those stores.
+// A value of 33 to 64 bits that is always stored in one piece. A load that spans two narrower
+// stores has to wait until they retire, and with them the whole analog step before.
+template <size_t Bits> struct alignas(Bits > 32 ? 8 : 4) whole_value : value<Bits> {
+    whole_value &operator=(const value<Bits> &other) {
+        if constexpr (value<Bits>::chunks == 2) {
+            uint64_t bits = other.data[0] | uint64_t(other.data[1]) << 32;
+            asm("" : "+r"(bits));  // or the compiler takes it apart again
+            __builtin_memcpy(this->data, &bits, sizeof bits);
+        } else {
+            value<Bits>::operator=(other);
+        }
+        return *this;
+    }
+};
+
+template <size_t Bits> struct branchless_wire {
+    value<Bits> curr;
+    whole_value<Bits> next;
+
+    branchless_wire() = default;
+    template <class... Chunks> explicit branchless_wire(Chunks... chunks) : curr{chunks...} {
+        next = curr;
+    }
+    template <class Integer> Integer get() const { return curr.template get<Integer>(); }
+    template <class Integer> void set(Integer level) { next.template set<Integer>(level); }
+
     template <class Observer> bool commit(Observer &) {
         chunk_t changed = 0;
         for (size_t n = 0; n < value<Bits>::chunks; n++) {
-            changed |= this->curr.data[n] ^ this->next.data[n];
-            this->curr.data[n] = this->next.data[n];
+            changed |= curr.data[n] ^ next.data[n];
+            curr.data[n] = next.data[n];
         }
         return changed;
     }
