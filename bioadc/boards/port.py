@@ -15,6 +15,11 @@ from bioadc.errors import BioadcError
 _POLL_S = 0.05
 
 
+class _Serial(serial.Serial):
+    def _reset_input_buffer(self) -> None:
+        """Opening would drop what already waits in a pseudo-terminal: the start of a replay."""
+
+
 class Port:
     """A local serial device or pseudo-terminal.
 
@@ -29,7 +34,7 @@ class Port:
         if os.path.isfile(name) or os.path.isdir(name):
             raise BioadcError(f"{name} is no serial port; {_ports_here()}")
         try:
-            self._serial = serial.Serial(name, BAUD, timeout=_POLL_S, exclusive=True)
+            self._serial = _Serial(name, BAUD, timeout=_POLL_S, exclusive=True)
         except (OSError, ValueError) as error:
             raise BioadcError(f"cannot open {name}: {_cause(error)}") from None
         self.ended = ""

@@ -3,12 +3,13 @@
 import logging
 import os
 import shutil
+import subprocess
 import sys
 from importlib.metadata import version
 from importlib.util import find_spec
 from pathlib import Path
 
-from bioadc.cosim.builds import cached, run_tool
+from bioadc.cosim.builds import cached
 from bioadc.errors import BioadcError
 from bioadc.fpga.families import Family
 
@@ -43,9 +44,10 @@ def tool_command(name: str, family: Family, tools: str) -> list[str]:
 
     def first_start(draft: Path) -> None:
         log.info("Starting %s; the first time on a machine this takes up to half a minute.", name)
-        run_tool(name, [*command, "--version"], draft)
+        subprocess.run(
+            [*command, "--help"], cwd=draft, stdin=subprocess.DEVNULL, capture_output=True
+        )
 
     # YoWASP compiles itself into a cache of its own, which two first starts at once can corrupt.
-    if not name.endswith("pack"):  # these are small, and not all know --version
-        cached(name, [version(package)], first_start)
+    cached(name, [version(package)], first_start)
     return command

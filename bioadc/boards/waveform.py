@@ -27,8 +27,8 @@ def waveform(reception: Reception, step_v: float) -> Iterator[Rows]:
     """Samples stay as they came; between level crossings lies the estimate that `convert` makes."""
     build, rate_hz = reception.description, grid_hz(reception)
     beat = stored_beat(build.tick_hz) if build.self_test else None
-    anchor = reception.codes.read(0, 1)["time_s"] if build.word_ticks else []
-    origin_s = anchor[0] if len(anchor) else 0.0
+    sampled = build.word_ticks and len(reception.codes)
+    origin_s = reception.codes.read(0, 1)["time_s"][0] if sampled else 0.0
     first, stop = (
         math.ceil(round((tick / build.tick_hz - origin_s) * rate_hz, 4))
         for tick in (reception.start, reception.stop)

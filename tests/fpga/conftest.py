@@ -135,7 +135,6 @@ def _played(data, then=None):
     master, slave = os.openpty()
     tty.setraw(slave)
     os.set_blocking(master, False)
-    os.write(master, b"\0")  # opening the port clears this, which shows that someone listens
     over = threading.Event()
 
     def unread():
@@ -144,8 +143,6 @@ def _played(data, then=None):
 
     def play():
         rest = memoryview(data)
-        while unread() and not over.is_set():
-            pass
         while rest and not over.is_set():
             try:
                 rest = rest[os.write(master, rest) :]

@@ -1,4 +1,3 @@
-# amaranth: UnusedElaboratable=no
 import re
 from pathlib import Path
 
@@ -54,4 +53,6 @@ def test_the_docs_hold_the_pin_table(chain):
     table = page[page.index("| iCEBreaker | ULX3S |") :].split("\n\n")[0].splitlines()
     rows = [[cell.strip(" `") for cell in row.split("|")[1:-1]] for row in table]
     column = [row[rows[0].index(chain)] for row in rows[2:]]
-    assert [*filter(None, column)] == [*Top(on_pins(chain, 12e6), BOARDS["icebreaker"]).header]
+    top = Top(on_pins(chain, 12e6), BOARDS["icebreaker"])
+    BOARDS["icebreaker"].new_platform().prepare(top)
+    assert [*filter(None, column)] == [*top.header]

@@ -150,6 +150,14 @@ def test_overruns_are_counted_and_leave_a_gap(self_test, capture):
     assert np.array_equal(run.codes, whole.codes[kept])
 
 
+@pytest.mark.parametrize(("chain", "number"), [("sd-ciff", 0), ("lc-current", 60), ("sar", 9)])
+def test_one_frame_is_a_run_even_without_a_code(self_test, capture, tmp_path, chain, number):
+    capture(frames_of(self_test(chain).data)[number], out=tmp_path / "run")
+    run = bioadc.load_run(tmp_path / "run")
+    assert run.summary["frames"] == 1 and len(run.codes) == (100 if chain == "sar" else 0)
+    assert np.abs(run.output_mv - run.input_mv)[:-1].max(initial=0) < 0.0625
+
+
 def test_ctrl_c_keeps_what_has_come(self_test, played, tmp_path):
     data = b"".join(frames_of(self_test("sar").data)[:50])
     with played(data, then=lambda: process.send_signal(signal.SIGINT)) as port:
