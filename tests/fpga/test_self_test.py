@@ -42,11 +42,11 @@ def capture(played):
 @pytest.mark.parametrize(
     ("chain", "rate_hz", "most_error_uv"),
     [
-        ("lc-current", CLOCK_HZ / 200, 62.5),  # one step
-        ("lc-charge", CLOCK_HZ / 200, 57.2),
-        ("sar", CLOCK_HZ / 25, 19.6),
-        ("sd-highpass", CLOCK_HZ / 8, 25),  # what a high-pass at 0.05 Hz takes
-        ("sd-ciff", CLOCK_HZ / 7, 15),
+        ("lc-current", CLOCK_HZ / 200, 31.3),  # half a step
+        ("lc-charge", CLOCK_HZ / 200, 28.6),
+        ("sar", CLOCK_HZ / 25, 11),
+        ("sd-highpass", CLOCK_HZ / 8, 15),  # what a high-pass at 0.05 Hz takes
+        ("sd-ciff", CLOCK_HZ / 7, 6),
     ],
 )
 def test_the_heartbeat_comes_back(self_test, capture, chain, rate_hz, most_error_uv):
