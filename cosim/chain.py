@@ -215,7 +215,11 @@ class Chain(ABC):
         if self.preset == "ecg":
             return {name: value for name, (value, _) in {**_ECG_ELECTRODES, **self.ecg}.items()}
         if self.preset == "ideal":
-            return {name: spec.ideal for name, spec in self._specs() if spec.ideal is not None}
+            return {
+                f"{name}.{part}": value
+                for name, block in self._blocks().items()
+                for part, value in block.ideal_values().items()
+            }
         return {}
 
     def _no_such_parameter(self, given: str) -> BioadcError:

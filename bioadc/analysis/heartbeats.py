@@ -32,23 +32,10 @@ class BeatErrors:
     timing_s: Floats
     height_v: Floats
     st_shift_v: Floats
-    r_height_v: float
 
     @property
     def beats(self) -> int:
         return len(self.times_s)
-
-    @property
-    def timing_rms_s(self) -> float:
-        return float(np.sqrt(np.mean(self.timing_s**2)))
-
-    @property
-    def mean_height_v(self) -> float:
-        return float(np.mean(self.height_v))
-
-    @property
-    def mean_st_shift_v(self) -> float:
-        return float(np.mean(self.st_shift_v))
 
 
 def find_r_peaks(samples: ArrayLike, rate_hz: float) -> Floats:
@@ -97,7 +84,6 @@ def compare_beats(original: ArrayLike, converted: ArrayLike, rate_hz: float) -> 
         timing_s=(moved - times) / rate_hz,
         height_v=new_height - height,
         st_shift_v=new_st_level - st_level,
-        r_height_v=float(np.median(height)),
     )
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from bioadc.analog_models.stage import Samples
 from bioadc.analysis.cells import cells_of, smooth_estimate
-from bioadc.cosim.coding import Codes, Coding, EventCoding, UniformCoding
+from bioadc.cosim.coding import Codes, Coding, UniformCoding
 from bioadc.cosim.signals import SINC_REACH, sinc_filter
 from bioadc.spool import Spool
 
@@ -35,10 +35,3 @@ def band_limited(codes: Codes, rate_hz: float, times: Samples) -> Samples:
         weight = kernel[tap] + blend * (kernel[tap + 1] - kernel[tap])
         total += weight * levels.take(whole + offset, mode="clip")
     return total
-
-
-def mid_cell(codes: Codes, coding: EventCoding, times: Samples) -> Samples:
-    """The middle of the cell that the signal is known to be in."""
-    counts = np.append(coding.start, codes["code"])
-    events = codes["time_s"] - 0.5 / coding.rate_hz
-    return counts[np.searchsorted(events, times, side="right")].astype(float)

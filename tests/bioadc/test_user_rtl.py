@@ -79,3 +79,12 @@ def test_a_loop_without_delay_fails_its_scenario_and_does_not_hang(tmp_path, mon
     first, *rest = bioadc.test("sar", rtl=looped, simulator="icarus")["results"]
     assert first["outcome"] == "failed" and "oscillates" in first["message"]
     assert {each["outcome"] for each in rest} == {"skipped"}
+
+
+def test_measure_and_sweep_take_it_too():
+    options = {"adc_only": True, "tone": 100, "points": 4096}
+    ours = bioadc.measure("sar", **options).summary
+    theirs = bioadc.measure("sar", rtl=EXAMPLE, **options).summary
+    assert (theirs["rtl"], theirs["sndr_db"]) == (EXAMPLE.name, ours["sndr_db"])
+    swept = bioadc.sweep("sar", rtl=EXAMPLE, over={"adc.mismatch": [0.025]}, workers=1, **options)
+    assert swept.table["sndr_db"].tolist() == [ours["sndr_db"]]

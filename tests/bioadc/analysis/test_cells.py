@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from bioadc.analysis.cells import cells_of, smooth_estimate
-from bioadc.analysis.reconstruction import mid_cell, reconstruct
+from bioadc.analysis.reconstruction import reconstruct
 from bioadc.cosim.coding import CODE, EventCoding, Timer
 from bioadc.spool import Spool
 
@@ -26,7 +26,7 @@ def test_stays_in_the_cells_and_beats_their_middles():
     codes = packets(LEVELS)
     estimate = smooth_estimate(cells_of(codes, coding(), 0.0), TIMES)
     assert np.abs(estimate - np.rint(LEVELS)).max() <= 0.5
-    assert np.std(estimate - LEVELS) < 0.25 * np.std(mid_cell(codes, coding(), TIMES) - LEVELS)
+    assert np.std(estimate - LEVELS) < 0.25 * np.std(np.rint(LEVELS) - LEVELS)
 
 
 def test_blocks_join_without_a_seam():

@@ -29,21 +29,20 @@ def test_delay_and_gain_are_measured_and_an_offset_is_no_error(polarity):
     errors = compare_beats(polarity * ecg(), polarity * 0.9 * ecg(delay=0.0007) + 5e-3, RATE)
     assert errors.beats == len(PEAKS)
     assert errors.timing_s == pytest.approx(0.0007, abs=5e-5)
-    assert errors.r_height_v == pytest.approx(1e-3, rel=0.005)
-    assert errors.mean_height_v == pytest.approx(-0.1e-3, rel=0.01)
-    assert errors.mean_st_shift_v == pytest.approx(0, abs=1e-6)
+    assert errors.height_v.mean() == pytest.approx(-0.1e-3, rel=0.01)
+    assert errors.st_shift_v.mean() == pytest.approx(0, abs=1e-6)
 
 
 def test_st_shift():
     since = (TIME - PEAKS[0]) % 0.8371
     errors = compare_beats(ecg(), ecg() - 50e-6 * ((since > 0.085) & (since < 0.135)), RATE)
     assert errors.st_shift_v == pytest.approx(-50e-6)
-    assert errors.timing_rms_s < 1e-6
+    assert np.sqrt(np.mean(errors.timing_s**2)) < 1e-6
 
 
 def test_a_dead_output_loses_the_whole_peak():
     errors = compare_beats(ecg(), np.zeros_like(TIME), RATE)
-    assert errors.mean_height_v == pytest.approx(-1e-3, rel=0.005)
+    assert errors.height_v.mean() == pytest.approx(-1e-3, rel=0.005)
 
 
 @pytest.mark.parametrize(
