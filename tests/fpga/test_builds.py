@@ -16,8 +16,10 @@ from bioadc.cli import main
 from bioadc.cosim.chains import CHAINS
 from bioadc.fpga.boards import BOARDS
 
-EVERYTHING = bool(os.environ.get("BIOADC_ALL_NETLISTS"))
-BUILT, SECONDS = (CHAINS, 1.25) if EVERYTHING else (("sar", "lc-current"), 0.075)
+#: The chains to build, and the seconds to simulate. A whole beat reads all of the stored one.
+BUILT = {"sar": 0.95, "lc-current": 0.075}
+if os.environ.get("BIOADC_ALL_NETLISTS"):
+    BUILT = dict.fromkeys(CHAINS, 0.95)
 
 
 @pytest.fixture(scope="module")
@@ -60,11 +62,13 @@ def test_the_clockless_core_stays_clockless(build):
 
 @pytest.mark.parametrize("chain", BUILT)
 def test_the_netlist_sends_what_the_rtl_sends(build, simulate_build, chain):
-    rtl, netlist = (simulate_build(build(chain)[0], f, SECONDS) for f in ("top.il", "top.json"))
+    seconds = BUILT[chain]
+    rtl, netlist = (simulate_build(build(chain)[0], f, seconds) for f in ("top.il", "top.json"))
     frames = list(FrameReader().feed(rtl.data))
     words = np.concatenate([frame.words for frame in frames])
-    assert len(frames) >= 100 * SECONDS - 2 and len(set(words)) > 20
-    assert netlist == rtl
+    assert len(frames) >= 100 * seconds - 2 and len(set(words)) > 20
+    assert netlist.led_edges_s == rtl.led_edges_s
+    assert np.array_equal(bytearray(netlist.data), bytearray(rtl.data))  # pytest diffs bytes slowly
 
 
 def test_missed_timing_is_an_error_that_leaves_logs_and_no_bitstream(monkeypatch, tmp_path):
