@@ -6,10 +6,12 @@ from amaranth import Module, Mux, Shape, Signal, signed
 from amaranth.lib import wiring
 from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
-from amaranth.utils import ceil_log2
 
 SAMPLE_BITS = 24
 FULL_SCALE = 2 ** (SAMPLE_BITS - 1)
+
+# Only whole block RAMs of an iCE40: Yosys 0.71 loses bits of a ROM that fills one in part.
+_BLOCK_WORDS, _BLOCK_BITS = 1024, 4
 
 
 class Heartbeat(wiring.Component):
@@ -30,10 +32,9 @@ class Heartbeat(wiring.Component):
         m = Module()
         points = self._points
         slopes = [b - a for a, b in zip(points, points[1:] + points[:1], strict=True)]
-        shape = Shape.cast(range(min(slopes), max(slopes) + 1))
-        # At a depth that is no power of two, the iCE40 netlist of Yosys 0.71 reads wrong words.
-        depth = 2 ** ceil_log2(len(slopes))
-        m.submodules.slopes = memory = Memory(shape=shape, depth=depth, init=slopes)
+        needed = Shape.cast(range(min(slopes), max(slopes) + 1)).width
+        shape = signed(-(-needed // _BLOCK_BITS) * _BLOCK_BITS)
+        m.submodules.slopes = memory = Memory(shape=shape, depth=_BLOCK_WORDS, init=slopes)
         slope = memory.read_port()
         index, between = Signal(range(len(slopes))), Signal(self._shift)
         value = Signal(signed(SAMPLE_BITS + self._shift), init=points[0] << self._shift)
