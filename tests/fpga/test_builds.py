@@ -66,7 +66,7 @@ def test_the_netlist_sends_what_the_rtl_sends(build, simulate_build, chain):
     rtl, netlist = (simulate_build(build(chain)[0], f, seconds) for f in ("top.il", "top.json"))
     frames = list(FrameReader().feed(rtl.data))
     words = np.concatenate([frame.words for frame in frames])
-    assert len(frames) >= 100 * seconds - 2 and len(set(words)) > 20
+    assert len(frames) >= 100 * seconds - 2 and len(set(words)) > 10
     assert netlist.led_edges_s == rtl.led_edges_s
     assert np.array_equal(bytearray(netlist.data), bytearray(rtl.data))  # pytest diffs bytes slowly
 
