@@ -73,7 +73,8 @@ def cells_of(codes: Codes, coding: EventCoding, first_s: float) -> Cells:
     entry = counts - change / 2 + np.sign(change) * coding.hysteresis / 2
     # A window that shrinks may find the signal outside it; nothing was crossed then.
     entry[(change == 0) | (np.diff(steps, prepend=steps[0]) < 0)] = np.nan
-    return Cells(origin_s + stamps * tick_s, counts, steps + coding.hysteresis, entry, tick_s)
+    widths = steps.astype(float) + coding.hysteresis
+    return Cells(origin_s + stamps * tick_s, counts, widths, entry, tick_s)
 
 
 def smooth_estimate(cells: Cells, times: Samples) -> Samples:
