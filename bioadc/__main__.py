@@ -1,6 +1,19 @@
+"""The program `bioadc`, and `python -m bioadc`."""
+
+import gc
 import sys
 
 from bioadc.cli import main
 
+
+def program() -> int:
+    # Importing SciPy, Numba and Matplotlib makes many objects that never die. Searching them
+    # for garbage, again and again and once more at exit, would take a fifth of a short run.
+    gc.set_threshold(100_000)
+    status = main()
+    gc.freeze()
+    return status
+
+
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(program())
