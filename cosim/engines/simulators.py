@@ -24,6 +24,10 @@ WAVES_FILE = "dump.vcd"
 # The loop's time is in picoseconds; the femtoseconds between them order the writes of one instant.
 _TIMESCALE = "1fs/1fs"
 
+# cocotb's main program hands Verilator the time as a double. After 18 s that cannot hold every
+# femtosecond, and the simulator waits for ever for an instant that it never reads.
+_EXACT_TIME = "\nuint64_t vl_time_stamp64() { return main_time; }\n"
+
 
 @dataclass(frozen=True)
 class Simulation:
@@ -44,7 +48,7 @@ def _verilator(design: Design, waves: bool) -> Simulation:
         *("--timescale-override", _TIMESCALE, *language(design.systemverilog)),
         *("--top-module", design.top, "--prefix", "Vtop", "-o", "simulator", "-Mdir", "."),
         *("-LDFLAGS", shlex.join([f"-Wl,-rpath,{libraries}", f"-L{libraries}"])),
-        *("-LDFLAGS", "-lcocotbvpi_verilator"),
+        *("-LDFLAGS", "-lcocotbvpi_verilator", "-CFLAGS", "-DVL_TIME_STAMP64"),
         *(["--trace"] if waves else []),
         *("verilator.cpp", "design.v"),
     ]  # fmt: skip
@@ -59,7 +63,8 @@ def _verilator(design: Design, waves: bool) -> Simulation:
         _require("make", "make")
         log.info("Compiling %s with Verilator; it is kept for next time.", design.top)
         (folder / "design.v").write_text(design.verilog, encoding="utf-8")
-        shutil.copy(config.share_dir / "lib" / "verilator" / "verilator.cpp", folder)
+        main = config.share_dir / "lib" / "verilator" / "verilator.cpp"
+        (folder / main.name).write_bytes(main.read_bytes() + _EXACT_TIME.encode())
         run_tool("Verilator", verilate, folder, {"VERILATOR_ROOT": str(root)})
         run_tool("the C++ compiler", make, folder, {"VERILATOR_ROOT": str(root), "MAKEFLAGS": ""})
         for leftover in (*folder.glob("*.[oad]"), *folder.glob("*.gch")):

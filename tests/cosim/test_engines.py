@@ -31,6 +31,20 @@ def test_every_simulator_writes_the_same_codes(tmp_path, needs_simulator, chain,
     assert codes_file(tmp_path, chain, simulator=simulator) == native
 
 
+@pytest.mark.parametrize("simulator", ["icarus", "verilator"])
+def test_so_they_do_after_more_femtoseconds_than_a_double_holds(needs_simulator, simulator):
+    needs_simulator(simulator)
+    options = {"rate": 1, "unit": "mV", "chain": "lc-current", "set": {"timer.rate": 100}}
+    slow = np.sin(np.arange(40))
+    native, other = (
+        bioadc.convert(slow, **options),
+        bioadc.convert(slow, **options, simulator=simulator),
+    )
+    assert native.code_time_s[-1] > 38
+    assert np.array_equal(other.code_time_s, native.code_time_s)
+    assert np.array_equal(other.codes, native.codes)
+
+
 def test_so_they_do_with_an_adaptive_step_and_beats(needs_simulator):
     needs_simulator("icarus")
     options = {"chain": "lc-current", "seconds": 1.6, "beats": True}
