@@ -14,12 +14,11 @@ from numpy.typing import NDArray
 from bioadc.analysis.heartbeats import compare_beats
 from bioadc.conversion import Conversion, run_conversion
 from bioadc.cosim.coding import EventCoding
-from bioadc.folders import FORMAT, PathLike, new_folder, plain, write_summary
+from bioadc.folders import FORMAT, PathLike, new_folder, plain, write_report, write_summary
 from bioadc.measuring.ecg_checks import ecg_checks
 from bioadc.measuring.power import chain_power
 from bioadc.measuring.tables import write_columns
 from bioadc.progress import progress_bar
-from bioadc.runs import REPORT
 from bioadc.settings import Settings, Setup, prepare_every_chain
 from bioadc.spool import Rows, Spool
 from bioadc.stimulus import Selection, Source, stimulus
@@ -79,10 +78,8 @@ def compare(
                 results[figures["chain"]] = figures, strip
                 bar.update()
         chains = {each.chain.name: results[each.chain.name][0] for each in setups}
-        shared = {
-            name: chains[setups[-1].chain.name][name]
-            for name in ("version", "preset", "seed", "input")
-        }
+        figures, strip = results[setups[-1].chain.name]  # every chain has the same input
+        shared = {name: figures[name] for name in ("version", "preset", "seed", "input")}
         comparison = Comparison(
             {"format": FORMAT, "kind": "compare", **shared, "chains": chains},
             strip["time_s"],
@@ -143,5 +140,5 @@ def _write(folder: Path, comparison: Comparison) -> None:
     columns = {name: [each[name] for each in chains.values()] for name in ("chain", *_COLUMNS)}
     write_columns(folder / "table.csv", columns)
     report = comparison_report(comparison)
-    (folder / REPORT).write_text(report, encoding="utf-8", errors="replace")
+    write_report(folder, report)
     write_summary(folder, comparison.summary)

@@ -44,6 +44,11 @@ def new_folder(out: PathLike) -> Iterator[Path]:
         shutil.rmtree(old, ignore_errors=True)
 
 
+def write_report(folder: Path, page: str) -> None:
+    """A file's name on the page may not be valid Unicode."""
+    (folder / "report.html").write_text(page, encoding="utf-8", errors="replace")
+
+
 def write_summary(folder: Path, summary: Mapping[str, Any]) -> None:
     """Write `summary.json` last: it lists the files that are ours to replace."""
     files = sorted({SUMMARY, *_files(folder)})

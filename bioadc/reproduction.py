@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bioadc.errors import BioadcError
-from bioadc.folders import FORMAT, PathLike, new_folder, plain, write_summary
+from bioadc.folders import FORMAT, PathLike, new_folder, plain, write_report, write_summary
 from bioadc.measuring.tables import write_columns
 from bioadc.papers import paper_of
 from bioadc.papers.lab import Lab
@@ -23,7 +23,6 @@ from bioadc.papers.paper import PREDICTED, Experiment, Row
 from bioadc.papers.sample_counts import BITS, UNIFORM_RATES_HZ, Trace, count_samples
 from bioadc.progress import progress_bar
 from bioadc.recordings import open_recording
-from bioadc.runs import REPORT
 from bioadc.settings import Settings, flatten, prepare, read_config, settings_by_chain
 from bioadc.workers import run_jobs
 
@@ -173,5 +172,5 @@ def _write(folder: Path, result: Reproduction) -> None:
         if columns:
             write_columns(folder / name, columns)
     report = reproduction_report(result.summary)
-    (folder / REPORT).write_text(report, encoding="utf-8", errors="replace")
+    write_report(folder, report)
     write_summary(folder, result.summary)

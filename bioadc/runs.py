@@ -11,12 +11,11 @@ from numpy.typing import NDArray
 from bioadc.cosim.coding import CODE
 from bioadc.csv_tables import read_csv, write_csv
 from bioadc.errors import BioadcError
-from bioadc.folders import FORMAT, PathLike, plain, read_summary, write_summary
+from bioadc.folders import FORMAT, PathLike, plain, read_summary, write_report, write_summary
 from bioadc.spool import Rows, Spool
 
 WAVEFORM = np.dtype([("time_s", np.float64), ("input_mv", np.float64), ("output_mv", np.float64)])
 _BEAT = np.dtype([("time_s", np.float64)])
-REPORT = "report.html"
 
 _MV_DECIMALS = 7
 
@@ -85,7 +84,7 @@ def write_run(folder: Path, run: Run, report: str, *, code_rate_hz: float) -> No
     write_csv(folder / "waveform.csv", run._waveform.chunks(), waveform_columns)
     if run.beat_time_s is not None:
         write_csv(folder / "beats.csv", [run.beat_time_s.view(_BEAT)], {"time_s": 4})
-    (folder / REPORT).write_text(report, encoding="utf-8", errors="replace")
+    write_report(folder, report)
     write_summary(folder, run.summary)
 
 

@@ -12,13 +12,12 @@ import numpy as np
 from bioadc.analysis.periodogram import Band
 from bioadc.cosim.signals import Formula
 from bioadc.errors import BioadcError
-from bioadc.folders import PathLike, new_folder, plain, write_summary
+from bioadc.folders import PathLike, new_folder, plain, write_report, write_summary
 from bioadc.measuring.bench import Bench
 from bioadc.measuring.figures import EXTRAS, chosen_extras
 from bioadc.measuring.tables import write_columns
 from bioadc.measuring.tones import CHIP_RECORD_BINS, ToneTest
 from bioadc.progress import progress_bar
-from bioadc.runs import REPORT
 from bioadc.settings import Settings, flatten
 from bioadc.sweeping.axes import TONE_UNITS, Axis, Over, read_axes
 from bioadc.sweeping.journal import Journal, write_journal
@@ -184,6 +183,6 @@ def _write(
         write_columns(folder / "table.csv", result.table)
         (folder / "plot.svg").write_text(plot, encoding="utf-8")
         report = sweep_report(result.summary, base.chain, plot)
-        (folder / REPORT).write_text(report, encoding="utf-8", errors="replace")
+        write_report(folder, report)
         write_journal(folder, {key: each for key, each in outcomes.items() if each})
         write_summary(folder, result.summary)

@@ -120,4 +120,10 @@ Coding = UniformCoding | EventCoding
 
 def _field(words: Words, offset: int, width: int, *, signed: bool = False) -> NDArray[np.int64]:
     bits = words["payload"].astype(np.int64) >> offset & (2**width - 1)
-    return bits - (bits >> (width - 1) << width) if signed else bits
+    return twos_complement(bits, width) if signed else bits
+
+
+def twos_complement(bits: NDArray[np.int64], width: int) -> NDArray[np.int64]:
+    """The lowest `width` bits as a signed number."""
+    half = 2 ** (width - 1)
+    return (bits + half) % (2 * half) - half

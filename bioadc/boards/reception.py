@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bioadc.boards.frames import Frame
-from bioadc.cosim.coding import CODE, Codes
+from bioadc.cosim.coding import CODE, Codes, twos_complement
 from bioadc.rtl.beat_detector import FILTER_DELAY
 from bioadc.spool import Spool
 
@@ -85,16 +85,11 @@ class Reception:
         codes = np.empty(len(words), CODE)
         if build.word_ticks:
             since_first = build.word_ticks * np.arange(len(words))
-            codes["code"] = _signed(words, build.word_bits) if build.signed else words
+            codes["code"] = twos_complement(words, build.word_bits) if build.signed else words
         else:
             elapsed = words >> build.change_bits
             since_first = np.cumsum(elapsed) - elapsed[:1]
-            codes["code"] = frame.level + np.cumsum(_signed(words, build.change_bits))
+            codes["code"] = frame.level + np.cumsum(twos_complement(words, build.change_bits))
         ticks = frame.first_tick + since_first - build.latency
         codes["time_s"] = ticks / build.tick_hz
         return ticks, codes
-
-
-def _signed(words: np.ndarray, bits: int) -> np.ndarray:
-    half = 2 ** (bits - 1)
-    return (words + half) % (2 * half) - half

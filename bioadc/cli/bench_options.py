@@ -2,7 +2,7 @@
 
 import argparse
 
-from bioadc.cli.options import quantity
+from bioadc.cli.options import add_worker_count, quantity
 
 
 def _band(text: str) -> float | tuple[float, ...]:
@@ -33,7 +33,7 @@ def add_tone(parser: argparse.ArgumentParser) -> None:
 
 def add_workers(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("workers")
-    group.add_argument("--workers", type=int, metavar="N", help="default: one for each core")
+    add_worker_count(group)
     group.add_argument(
         "--scheduler", metavar="ADDRESS", help="run on this Dask cluster; needs bioadc[cluster]"
     )

@@ -17,7 +17,7 @@ def describe(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--out", default="comparison", metavar="DIR", help="default: comparison")
     options.add_seed(parser)
-    parser.add_argument("--workers", type=int, metavar="N", help="default: one for each core")
+    options.add_worker_count(parser)
     options.add_selection(parser)
     options.add_settings(parser, "ecg")
 

@@ -68,6 +68,10 @@ def add_seed(parser: argparse._ActionsContainer) -> None:
     )
 
 
+def add_worker_count(parser: argparse._ActionsContainer) -> None:
+    parser.add_argument("--workers", type=int, metavar="N", help="default: one for each core")
+
+
 def add_simulation(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("simulation")
     add_seed(group)
