@@ -14,8 +14,9 @@ lint: typing
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	cd .venv/typing && ../bin/mypy --config-file ../../pyproject.toml
+	cd .venv/typing && ../bin/lint-imports --no-logo --no-cache ../../pyproject.toml
 
-# mypy and editors cannot follow setuptools' folder mapping, so give them the installed shape.
+# The checkers and editors cannot follow setuptools' folder mapping, so give them the installed shape.
 typing: .venv/installed
 	rm -rf $(TYPING) && mkdir -p $(TYPING)
 	for source in bioadc/* analog_models cosim fpga rtl; do ln -s ../../../$$source $(TYPING)/; done

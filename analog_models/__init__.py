@@ -1,1 +1,8 @@
-"""Behavioural models of the analog halves, in SI units. They know no HDL and no simulator."""
+"""Behavioural models in SI units, and the parts from which to make your own.
+
+They know no HDL and no simulator. `__init__.pyi` lists the public names.
+"""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -10,17 +10,11 @@ from scipy.linalg import expm
 from bioadc.analog_models.clock_input import clock_input, has_clock, take_clock
 from bioadc.analog_models.compiled import helper
 from bioadc.analog_models.electrodes import InputPort
-from bioadc.analog_models.errors import BioadcError
-from bioadc.analog_models.loop import (
-    Loop,
-    Pinout,
-    Record,
-    Status,
-    record,
-)
+from bioadc.analog_models.loop import Loop, Pinout, Record, Status, record
 from bioadc.analog_models.noise import InputNoise, draw_key
 from bioadc.analog_models.parameters import ASSUMED, DERIVED, PUBLISHED, Block, parameter, switch
-from bioadc.analog_models.units import BOLTZMANN, ZERO_CELSIUS
+from bioadc.base.errors import BioadcError
+from bioadc.base.units import BOLTZMANN, ZERO_CELSIUS
 
 PINOUT = Pinout(data=("comparator",), outputs=("dac",))
 

@@ -9,7 +9,7 @@ import numpy as np
 from bioadc.analog_models.compiled import helper
 from bioadc.analog_models.loop import Record, edge_time, input_at, reaches, record
 from bioadc.analog_models.noise import normal
-from bioadc.analog_models.units import PS_PER_S
+from bioadc.base.units import PS_PER_S
 
 _BATCH = 256
 

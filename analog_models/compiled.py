@@ -6,22 +6,22 @@ must not depend on what the compiler chose to reorder.
 """
 
 import hashlib
-import os
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+import cloudpickle
 import numba
-from platformdirs import user_cache_path
+import numpy as np
+
+from bioadc.base.builds import cache_root
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-
-def cache_root() -> Path:
-    """Where builds are kept: `$BIOADC_CACHE`, or the user's cache folder."""
-    return Path(os.environ.get("BIOADC_CACHE") or user_cache_path("bioadc")).absolute()
+_callbacks: dict[object, Any] = {}
 
 
 def kernel(function: Function) -> Function:
@@ -35,10 +35,20 @@ def helper(function: Function) -> Function:
     return cast(Function, numba.njit(error_model="numpy", forceinline=True)(function))
 
 
-def callback(function: Callable[..., Any], signature: Any) -> Any:
-    """Compile `function` so that C can call it through a pointer."""
-    with _cache_by_content():
-        return numba.cfunc(signature, cache=True, error_model="numpy")(function)
+def callback(step: Callable[..., Any], records: tuple[np.dtype, ...]) -> Any:
+    """Compile `step` so that C can call it through a pointer.
+
+    A user's is never kept on disk, as nothing can tell which files it rests on. A worker gets a
+    new copy of it with each job, and knows that by its contents.
+    """
+    ours = step.__module__.startswith("bioadc.")
+    is_copy = getattr(sys.modules.get(step.__module__), step.__name__, None) is not step
+    key = (cloudpickle.dumps(step) if is_copy else step, records)
+    if key not in _callbacks:
+        signature = numba.int64(*map(numba.from_dtype, records))
+        with _cache_by_content():
+            _callbacks[key] = numba.cfunc(signature, cache=ours, error_model="numpy")(step)
+    return _callbacks[key]
 
 
 @cache

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from bioadc.analog_models.parameters import ASSUMED, Block, parameter
-from bioadc.analog_models.stage import Process, Samples, Stage, Transfer
+from bioadc.analog_models.stage import Process, Stage, Transfer
+from bioadc.base.arrays import Samples
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ from bioadc.analog_models.loop import (
 )
 from bioadc.analog_models.noise import draw_key, uniform
 from bioadc.analog_models.parameters import ASSUMED, Block, parameter
-from bioadc.analog_models.units import PS_PER_S
+from bioadc.base.units import PS_PER_S
 
 DELAY_RANGE = (1e-9, 1e-3)
 _MAX_IDLE_HANDSHAKES = 1000

@@ -7,13 +7,7 @@ import numpy as np
 from scipy.constants import elementary_charge
 
 from bioadc.analog_models.clock_input import clock_input, has_clock, take_clock
-from bioadc.analog_models.loop import (
-    Loop,
-    Pinout,
-    Record,
-    Status,
-    record,
-)
+from bioadc.analog_models.loop import Loop, Pinout, Record, Status, record
 from bioadc.analog_models.noise import InputNoise, draw_key, normal
 from bioadc.analog_models.parameters import (
     ASSUMED,

@@ -17,7 +17,8 @@ from bioadc.analog_models.parameters import (
     parameter,
     switch,
 )
-from bioadc.analog_models.stage import Process, Samples, Stage, Transfer
+from bioadc.analog_models.stage import Process, Stage, Transfer
+from bioadc.base.arrays import Samples
 
 
 @dataclass(frozen=True)

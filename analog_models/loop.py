@@ -16,20 +16,20 @@ reads the outputs back and calls again. Three rules make every engine give the s
   the next block. Where that happens must not change what it goes on to do.
 """
 
+import ctypes
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import IntEnum
-from functools import cache
+from functools import partial
 from typing import Any
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
 from bioadc.analog_models.compiled import callback, helper
-from bioadc.analog_models.errors import BioadcError
-from bioadc.analog_models.stage import Samples
-from bioadc.analog_models.units import PS_PER_S, format_si
+from bioadc.base.arrays import Samples
+from bioadc.base.errors import BioadcError
+from bioadc.base.units import PS_PER_S, format_si
 
 #: In compiled code, a record whose fields are attributes; in Python, an array of one such record.
 Record = Any
@@ -37,6 +37,7 @@ Record = Any
 NEVER = 2**62
 MAX_BLOCK = 2**16
 _OVERLAP = 4  # samples kept from the block before: a step may stand between two blocks
+_STEP = ctypes.PYFUNCTYPE(ctypes.c_int64, *[ctypes.c_void_p] * 4)
 
 
 class Status(IntEnum):
@@ -89,7 +90,7 @@ class Pinout:
 
 @dataclass
 class Loop:
-    """One run of a step function, with its records. `state.clipped` adds up picoseconds."""
+    """One run of a step function, with its records. A field `state.clipped` adds up picoseconds."""
 
     step: Callable[[Record, Record, Record, Record], Status]
     pinout: Pinout
@@ -121,8 +122,13 @@ class Loop:
     def compiled(self) -> tuple[int, ...]:
         """The addresses of the step as a C function, and of its four arguments."""
         records = (self.state, self.params, self.pins, self.feed)
-        function = _compile(self.step, tuple(each.dtype for each in records))
+        function = callback(self.step, tuple(each.dtype for each in records))
         return (function.address, *(each.ctypes.data for each in records))
+
+    def stepper(self) -> Callable[[], int]:
+        """The compiled step, bound to the records, for Python to call."""
+        address, *records = self.compiled()
+        return partial(_STEP(address), *map(ctypes.c_void_p, records))
 
     @property
     def seconds(self) -> float:
@@ -130,16 +136,13 @@ class Loop:
 
     @property
     def clipped_fraction(self) -> float:
+        if "clipped" not in self.state.dtype.names:
+            return 0.0
         return int(self.state["clipped"][0]) / max(int(self.pins["time"][0]), 1)
 
     def fault(self, status: int) -> BioadcError:
         when = format_si(self.seconds, "s")
         return BioadcError(f"the digital half {_FAULTS[Status(status)].format(when)}")
-
-
-@cache
-def _compile(step: Callable[..., Status], dtypes: tuple[np.dtype, ...]) -> Any:
-    return callback(step, numba.int64(*map(numba.from_dtype, dtypes)))
 
 
 @helper
@@ -163,6 +166,7 @@ def input_at(feed: Record, time: int) -> float:
     """The converter's input, which is a straight line from each grid point to the next."""
     position = grid_position(feed, time)
     whole = int(position)
-    index = np.uint64(whole - feed.first)
+    # A step that forgets to ask `reaches` must not read outside the record.
+    index = min(np.uint64(whole - feed.first), np.uint64(MAX_BLOCK + _OVERLAP - 2))
     before, after = feed.samples[index], feed.samples[index + np.uint64(1)]
     return before + (position - whole) * (after - before)

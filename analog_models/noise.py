@@ -7,7 +7,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from bioadc.analog_models.compiled import helper
-from bioadc.analog_models.stage import Process, Samples, Stage, Transfer, white_noise
+from bioadc.analog_models.stage import Process, Stage, Transfer, white_noise
+from bioadc.base.arrays import Samples
 
 _BINS = 4096
 _QUANTILES = ndtri(np.arange(_BINS + 1) / _BINS)

@@ -10,7 +10,8 @@ from scipy.linalg import expm
 from bioadc.analog_models.compiled import helper, kernel
 from bioadc.analog_models.loop import Record, record
 from bioadc.analog_models.parameters import FITTED, PUBLISHED, Block, parameter
-from bioadc.analog_models.stage import Process, Samples, Stage, Transfer
+from bioadc.analog_models.stage import Process, Stage, Transfer
+from bioadc.base.arrays import Samples
 
 _NODES = 5
 _PROTOTYPE = 2 * np.sin(np.pi * (np.arange(_NODES) + 0.5) / _NODES)  # 0.618, 1.618, 2, ...

@@ -6,8 +6,8 @@ from enum import StrEnum
 from numbers import Real
 from typing import Any
 
-from bioadc.analog_models.errors import BioadcError
-from bioadc.analog_models.units import format_si, parse_si
+from bioadc.base.errors import BioadcError
+from bioadc.base.units import format_si, parse_si
 
 Value = float | int | bool
 

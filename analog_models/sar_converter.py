@@ -18,7 +18,7 @@ from bioadc.analog_models.loop import (
 )
 from bioadc.analog_models.noise import draw_key, normal
 from bioadc.analog_models.parameters import ASSUMED, FITTED, PUBLISHED, Block, parameter, switch
-from bioadc.analog_models.units import BOLTZMANN, PS_PER_S, ZERO_CELSIUS
+from bioadc.base.units import BOLTZMANN, PS_PER_S, ZERO_CELSIUS
 
 PINOUT = Pinout(data=("comparator",), outputs=("dac", "sample"))
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import signal
 
-Samples = NDArray[np.float64]
+from bioadc.base.arrays import Samples
 
 #: Takes the next block of a signal and gives the next block of the result. It keeps its state, so
 #: the result is the same to the last bit however the signal is cut. It never alters its argument.
@@ -81,9 +81,9 @@ class Stage(ABC):
         """The small-signal response, derived from the components."""
 
     @property
-    @abstractmethod
     def nominal_gain(self) -> float:
         """The gain in the pass band, by which the output is referred to the input."""
+        return 1.0
 
     @property
     def delay_s(self) -> float:

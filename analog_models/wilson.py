@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bioadc.analog_models.errors import BioadcError
 from bioadc.analog_models.parameters import ASSUMED, Block, parameter
+from bioadc.base.errors import BioadcError
 
 _RIGHT_ARM, _LEFT_ARM, _LEFT_LEG = range(3)
 # Each electrode's potential above the right arm's, in units of leads I and II.

@@ -10,8 +10,8 @@ import no_rtl
 
 import bioadc
 from bioadc.cosim.engines.hosted import Guest
-from bioadc.settings import prepare
-from bioadc.stimulus import sampled
+from bioadc.lab.settings import prepare
+from bioadc.lab.stimulus import sampled
 
 FAST_CLOCKS, SLOW_CLOCKS, REPEATS = 30e6, 60e3, 3
 

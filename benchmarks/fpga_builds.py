@@ -5,8 +5,8 @@ import time
 from pathlib import Path
 
 import bioadc
+from bioadc.commands.synth.api import MODES
 from bioadc.cosim.chains import CHAINS
-from bioadc.synthesis import MODES
 
 
 def row(chain: str, board: str, mode: str, out: Path) -> str:

@@ -18,12 +18,12 @@ from pathlib import Path
 
 import numpy as np
 
+from bioadc.base.builds import run_yosys
 from bioadc.cosim.benches.runner import run_scenarios
 from bioadc.cosim.benches.suites import suite_of
-from bioadc.cosim.builds import run_yosys
-from bioadc.cosim.chain import Chain
 from bioadc.cosim.chains import CHAINS, chain_class
-from bioadc.cosim.design import Design
+from bioadc.cosim.chains.chain import Chain
+from bioadc.cosim.hdl.design import Design
 
 ROUNDS = 1_000_000
 

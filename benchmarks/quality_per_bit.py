@@ -12,7 +12,7 @@ import wfdb
 from scipy import signal
 
 import bioadc
-from bioadc.reports.page import ERROR, INPUT, OUTPUT, new_plot, svg
+from bioadc.lab.pages.page import ERROR, INPUT, OUTPUT, new_plot, svg
 
 RECORDS = ("100", "105", "119", "203", "208")
 EXAMPLES = Path(__file__).parents[1] / "examples"

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from bioadc.analog_models.stage import Samples, Stage
+from bioadc.analog_models.stage import Stage
+from bioadc.base.arrays import Samples
 
 CONVERTER = "converter"
 

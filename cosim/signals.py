@@ -9,7 +9,7 @@ from typing import Protocol
 import numpy as np
 from scipy import signal
 
-from bioadc.analog_models.stage import Samples
+from bioadc.base.arrays import Samples
 
 #: Straight lines between so many points a cycle stay within 19 ppm of a sine.
 _POINTS_A_CYCLE = 512

@@ -9,16 +9,16 @@ from pathlib import Path
 
 import numpy as np
 
-from bioadc.analog_models.errors import BioadcError
 from bioadc.analog_models.loop import MAX_BLOCK
-from bioadc.analog_models.stage import Samples
-from bioadc.analog_models.units import format_si
-from bioadc.cosim.chain import Chain
-from bioadc.cosim.coding import Codes, EventCoding
-from bioadc.cosim.design import Design
+from bioadc.base.arrays import Samples
+from bioadc.base.errors import BioadcError
+from bioadc.base.units import format_si
+from bioadc.cosim.chains.chain import Chain
+from bioadc.cosim.chains.coding import Codes, EventCoding
 from bioadc.cosim.engines import EngineChoice
 from bioadc.cosim.engines.engine import Words
 from bioadc.cosim.front_end import FrontEnd
+from bioadc.cosim.hdl.design import Design
 from bioadc.cosim.signals import SINC_REACH, Signal
 
 _START_UP_S = 0.005  # calibration, and the slew to the first value

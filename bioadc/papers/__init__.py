@@ -1,14 +1,32 @@
 """What each chain's paper says: how it measured, its power, and the figures to reproduce.
 
-A chain's module here has the chain's name and holds `PAPER`. A chain needs none.
+A chain's module here has the chain's name and holds `PAPER`.
 """
 
+from dataclasses import fields
 from importlib import import_module
-from importlib.util import find_spec
+from typing import Any
 
-from bioadc.papers.paper import Paper
+from bioadc.cosim.chains import ChainLike, is_ours
+from bioadc.cosim.chains.chain import Chain
+from bioadc.lab.instruments.bench import Bench
+from bioadc.lab.instruments.method import Method
+from bioadc.lab.settings import prepare
 
 
-def paper_of(chain_name: str) -> Paper:
-    module = f"{__name__}.{chain_name.replace('-', '_')}"
-    return import_module(module).PAPER if find_spec(module) else Paper()
+def published(chain_name: str) -> Any:
+    return import_module(f"{__name__}.{chain_name.replace('-', '_')}").PAPER
+
+
+def paper_of(chain: Chain) -> Method:
+    """A chain made from one of ours is measured in the same way, but its power is not known."""
+    for kind in (each for each in type(chain).__mro__ if issubclass(each, Chain) and is_ours(each)):
+        habits = {each.name: getattr(published(kind.name), each.name) for each in fields(Method)}
+        return Method(**habits if kind is type(chain) else habits | {"supply": None})
+    return Method()
+
+
+def bench_for(chain: ChainLike | None, **options: Any) -> Bench:
+    """From the options that every command shares."""
+    setup = prepare(chain, "paper", **options)
+    return Bench(setup, paper_of(setup.chain))

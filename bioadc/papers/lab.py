@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from bioadc.analog_models.stage import Samples, Stage
-from bioadc.analysis.spectrum import Spectrum, measure_noise, measure_spectrum
-from bioadc.measuring.bench import Bench
-from bioadc.measuring.generator import Tone
-from bioadc.measuring.response import corner_hz, gain_db
-from bioadc.measuring.tones import FULL_RECORD_BINS, Reading, ToneTest, read_typical
+from bioadc.analog_models.stage import Stage
+from bioadc.base.arrays import Samples
+from bioadc.lab.instruments.bench import Bench
+from bioadc.lab.instruments.generator import Tone
+from bioadc.lab.instruments.response import corner_hz, gain_db
+from bioadc.lab.instruments.tones import FULL_RECORD_BINS, Reading, ToneTest, read_typical
+from bioadc.meters.spectrum import Spectrum, measure_noise, measure_spectrum
+from bioadc.papers import bench_for
 
 Changes = Mapping[str, object] | None
 
@@ -29,7 +31,7 @@ class Lab:
 
     def bench(self, preset: str = "paper", set: Changes = None, **options: Any) -> Bench:
         settings = {**self.settings, **(set or {})}
-        return Bench.prepare(self.chain, preset=preset, set=settings, **options)
+        return bench_for(self.chain, preset=preset, set=settings, **options)
 
     def value(self, name: str) -> float:
         """A parameter of the `paper` preset."""

@@ -8,9 +8,10 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from bioadc.measuring.figures import tone_figures
+from bioadc.lab.instruments.figures import tone_figures
+from bioadc.lab.instruments.method import Supply
 from bioadc.papers.lab import Lab, slowest_loop_s, step_volts
-from bioadc.papers.paper import CONTRADICTED, FITTED, PREDICTED, Paper, Row, Supply, around, within
+from bioadc.papers.paper import CONTRADICTED, FITTED, PREDICTED, Paper, Row, around, within
 
 _TIMERS_HZ = {5: 10e3, 20: 40e3, 110: 200e3, 500: 1e6, 1100: 2e6, 2050: 5e6, 3300: 5e6, 5100: 5e6}
 _FITTED_SNDR_DB = (42, 52, 51, 50, 48, 45, 42, 39)

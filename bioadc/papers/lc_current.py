@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator
 
+from bioadc.lab.instruments.method import Supply
 from bioadc.papers.lab import Lab, corner_near, slowest_loop_s, step_volts
-from bioadc.papers.paper import FITTED, PREDICTED, Paper, Row, Supply, around, within
+from bioadc.papers.paper import FITTED, PREDICTED, Paper, Row, around, within
 
 _PEAK = "up to 49.9"
 _PUT_IN = "the published value is the model's parameter"

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from bioadc.base.errors import BioadcError
 from bioadc.cosim.signals import Sampled
-from bioadc.errors import BioadcError
-from bioadc.measuring.bench import Bench
+from bioadc.papers import bench_for
 from bioadc.recordings import Recording
 
 BITS = range(3, 9)
@@ -44,7 +44,7 @@ class Trace:
 
 def count_samples(trace: Trace, bits: int) -> dict[str, Any]:
     """Through the ideal `lc-charge` and its RTL, with the recording's range as 2^bits steps."""
-    bench = Bench.prepare("lc-charge", preset="ideal", set=_COUNTING)
+    bench = bench_for("lc-charge", preset="ideal", set=_COUNTING)
     volts = trace.shares * (2**bits * bench.chain.coding.step)
     signal = Sampled(lambda first, count: volts[first : first + count], len(volts), trace.rate_hz)
     seconds, uniform_hz = len(volts) / trace.rate_hz, UNIFORM_RATES_HZ[trace.kind]

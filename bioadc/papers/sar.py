@@ -4,11 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bioadc.measuring.histogram import histogram
-from bioadc.measuring.response import corner_hz
-from bioadc.measuring.tones import ToneTest, read_tone
+from bioadc.lab.instruments.histogram import histogram
+from bioadc.lab.instruments.method import Supply
+from bioadc.lab.instruments.response import corner_hz
+from bioadc.lab.instruments.tones import ToneTest, read_tone
 from bioadc.papers.lab import Changes, Lab, Probe
-from bioadc.papers.paper import FITTED, PREDICTED, Paper, Row, Supply, around, within
+from bioadc.papers.paper import FITTED, PREDICTED, Paper, Row, around, within
 
 _CHIPS = 500
 _QUIET = {"filter.noise": 0}

@@ -8,21 +8,13 @@ import numpy as np
 from scipy import signal
 
 from bioadc.cosim.chains.sd_ciff import SdCiff
-from bioadc.measuring.dynamic_range import dynamic_range
-from bioadc.measuring.figures import tone_figures
-from bioadc.measuring.generator import Tone
-from bioadc.measuring.tones import ToneTest
+from bioadc.lab.instruments.dynamic_range import dynamic_range
+from bioadc.lab.instruments.figures import tone_figures
+from bioadc.lab.instruments.generator import Tone
+from bioadc.lab.instruments.method import Supply
+from bioadc.lab.instruments.tones import ToneTest
 from bioadc.papers.lab import Lab, noise_slope
-from bioadc.papers.paper import (
-    CONTRADICTED,
-    PREDICTED,
-    Paper,
-    Row,
-    Supply,
-    around,
-    at_least,
-    within,
-)
+from bioadc.papers.paper import CONTRADICTED, PREDICTED, Paper, Row, around, at_least, within
 
 _TOO_GOOD = "its resistors alone allow 108 dB"
 _SHORT_WORDS, _SHORT_BIN, _SHORT_RECORDS = 64, 5, 1000

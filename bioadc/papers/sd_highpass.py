@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from bioadc.cosim.signals import Formula
+from bioadc.lab.instruments.method import Supply
 from bioadc.papers.lab import Changes, Lab, corner_near, noise_slope, step_volts
 from bioadc.papers.paper import (
     CONTRADICTED,
@@ -13,7 +14,6 @@ from bioadc.papers.paper import (
     PREDICTED,
     Paper,
     Row,
-    Supply,
     around,
     at_least,
     at_most,

@@ -1,10 +1,6 @@
 """Recordings in the formats people have, read as volts on a uniform grid."""
 
-from bioadc.recordings.description import (
-    ChannelDescription,
-    RecordingDescription,
-    info,
-)
+from bioadc.recordings.description import ChannelDescription, RecordingDescription, info
 from bioadc.recordings.export import write_edf, write_wfdb
 from bioadc.recordings.opening import open_recording, reference_beats
 from bioadc.recordings.recording import Recording

@@ -15,7 +15,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from bioadc.errors import BioadcError
+from bioadc.base.errors import BioadcError
 from bioadc.recordings.pieces import extremes, pieces
 from bioadc.recordings.recording import Recording
 

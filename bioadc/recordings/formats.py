@@ -7,7 +7,7 @@ from pathlib import Path
 
 from numpy.typing import ArrayLike
 
-from bioadc.errors import BioadcError
+from bioadc.base.errors import BioadcError
 from bioadc.recordings.array_formats import read_array, read_npy, read_npz, read_wav
 from bioadc.recordings.edf_format import is_edf, read_edf
 from bioadc.recordings.source import FileFault, Source, checked_size

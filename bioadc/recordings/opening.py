@@ -5,7 +5,7 @@ import os
 from collections.abc import Sequence
 from numbers import Real
 
-from bioadc.errors import BioadcError, unknown
+from bioadc.base.errors import BioadcError, unknown
 from bioadc.recordings.formats import PathOrArray, local_path, naming, read_source, source_name
 from bioadc.recordings.gaps import bridged
 from bioadc.recordings.pieces import cached, pieces

@@ -3,7 +3,7 @@
 import math
 import re
 
-from bioadc.errors import BioadcError
+from bioadc.base.errors import BioadcError
 
 COUNTS = "counts"
 NOT_A_VOLTAGE = "no voltage"

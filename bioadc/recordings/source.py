@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from bioadc.errors import BioadcError
+from bioadc.base.errors import BioadcError
 
 Samples = NDArray[np.float64]
 Reader = Callable[[int, int], Samples]

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from bioadc.errors import BioadcError, unknown
+from bioadc.base.errors import BioadcError, unknown
 from bioadc.recordings.opening import MAX_HOURS, MAX_SAMPLES
 from bioadc.recordings.pieces import CHUNK, cached
 from bioadc.recordings.recording import Recording

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from bioadc.errors import BioadcError
+from bioadc.base.errors import BioadcError
 from bioadc.recordings.scales import COUNTS, stated_unit, volts_per
 from bioadc.recordings.source import (
     Channel,

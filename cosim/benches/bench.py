@@ -12,12 +12,11 @@ from cocotb.clock import Clock
 from cocotb.triggers import First, Timer
 
 from bioadc.analog_models.loop import MAX_BLOCK, Status
-from bioadc.analog_models.stage import Samples
+from bioadc.base.arrays import Samples
 from bioadc.cosim.benches.monitor import Monitor, Violation
-from bioadc.cosim.chain import Chain
-from bioadc.cosim.design import Design
-from bioadc.cosim.engines.carrier import stepper
+from bioadc.cosim.chains.chain import Chain
 from bioadc.cosim.engines.engine import RESET_PULSES
+from bioadc.cosim.hdl.design import Design
 
 _WRITES_A_HEARTBEAT, _IDLE_TICKS_A_HEARTBEAT = 2048, 2**14
 _RESET_STEPS = (4, 8)  # of the loop; delay cells fall in one each
@@ -74,7 +73,7 @@ class Bench:
         self.words: list[tuple[int, int]] = []
         self._loop = chain.loop(self._rng)
         self._loop.set_grid(rate_hz)
-        self._step, self._pinout = stepper(self._loop), self._loop.pinout
+        self._step, self._pinout = self._loop.stepper(), self._loop.pinout
         self._analog = self._loop.pins.view(np.int64).data
         self._index = {name: index for index, name in enumerate(self._pinout.fields)}
         self._queue, self._spent = deque[Samples](), 0

@@ -8,7 +8,7 @@ from typing import Any
 
 import cocotb
 
-from bioadc.analog_models.units import format_si
+from bioadc.base.units import format_si
 from bioadc.cosim.benches.bench import Bench
 from bioadc.cosim.benches.monitor import Violation
 from bioadc.cosim.benches.suite import Skip

@@ -8,7 +8,7 @@ from typing import ClassVar
 from bioadc.cosim.benches.bench import never
 from bioadc.cosim.benches.monitor import Monitor, Pins, Violation, expect
 from bioadc.cosim.benches.suite import Skip, Suite, Until, missed, scenario
-from bioadc.cosim.coding import EventCoding
+from bioadc.cosim.chains.coding import EventCoding
 from bioadc.rtl.time_stamper import TimeStamper
 
 _ORDER = "the handshake goes from cell to cell in order"

@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from bioadc.analog_models.errors import BioadcError
+from bioadc.base.errors import BioadcError
 from bioadc.cosim.benches.suites import suite_of
-from bioadc.cosim.chain import Chain
-from bioadc.cosim.design import Design
+from bioadc.cosim.chains.chain import Chain
 from bioadc.cosim.engines.hosted import Guest
+from bioadc.cosim.hdl.design import Design
 
 
 @dataclass(frozen=True)

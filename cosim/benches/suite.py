@@ -9,7 +9,7 @@ import numpy as np
 
 from bioadc.cosim.benches.bench import Bench, never
 from bioadc.cosim.benches.monitor import Monitor, Violation
-from bioadc.cosim.chain import Chain
+from bioadc.cosim.chains.chain import Chain
 
 Until = Callable[[], bool]
 Scenario = TypeVar("Scenario", bound=Callable[[Any], Awaitable[None]])

@@ -1,12 +1,12 @@
 """Finds a chain's suite by the ports of its core, so that a new chain of a known kind has one."""
 
-from bioadc.analog_models.errors import BioadcError
+from bioadc.base.errors import BioadcError
 from bioadc.cosim.benches.charge_mode import ChargeModeSuite
 from bioadc.cosim.benches.current_mode import CurrentModeSuite
 from bioadc.cosim.benches.sar import SarSuite
 from bioadc.cosim.benches.sigma_delta import SigmaDeltaSuite
 from bioadc.cosim.benches.suite import Suite
-from bioadc.cosim.chain import Chain
+from bioadc.cosim.chains.chain import Chain
 
 _SUITES = (CurrentModeSuite, ChargeModeSuite, SarSuite, SigmaDeltaSuite)  # the first that fits
 

@@ -1,12 +1,16 @@
 """The chains, by name. A chain's module is imported only when it is asked for."""
 
 from importlib import import_module
-from typing import TYPE_CHECKING
+from os import PathLike
+from typing import TYPE_CHECKING, Union
 
-from bioadc.analog_models.errors import unknown
+from bioadc.base.errors import unknown
 
 if TYPE_CHECKING:
-    from bioadc.cosim.chain import Chain
+    from bioadc.cosim.chains.chain import Chain
+
+#: The name of one of ours, a Python file, a class or an instance.
+ChainLike = Union[str, PathLike[str], "type[Chain]", "Chain"]
 
 CHAINS = {
     "lc-current": "lc_current.LcCurrent",
@@ -23,3 +27,16 @@ def chain_class(name: str) -> "type[Chain]":
         raise unknown("chain", str(name), CHAINS)
     module, _, member = place.partition(".")
     return getattr(import_module(f"{__name__}.{module}"), member)
+
+
+def is_ours(kind: type) -> bool:
+    return f"{kind.__module__.removeprefix(f'{__name__}.')}.{kind.__name__}" in CHAINS.values()
+
+
+def is_own(given: object) -> bool:
+    """Whether it is a file, a class or an instance, and not a name."""
+    return (
+        not isinstance(given, str)
+        or given.rpartition(":")[0].endswith(".py")
+        or given.endswith(".py")
+    )

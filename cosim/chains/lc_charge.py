@@ -25,9 +25,9 @@ from bioadc.analog_models.loop import Loop
 from bioadc.analog_models.parameters import ASSUMED, Block, Value, parameter
 from bioadc.analog_models.preamplifier import OptionalPreamplifier
 from bioadc.analog_models.stage import Stage
-from bioadc.cosim.chain import Chain
-from bioadc.cosim.coding import EventCoding, Timer
-from bioadc.cosim.event_options import Beats
+from bioadc.cosim.chains.chain import Chain
+from bioadc.cosim.chains.coding import EventCoding, Timer
+from bioadc.cosim.chains.event_options import Beats
 from bioadc.rtl.lc_charge import LcChargeCore
 
 _PAPERS_BAND_HZ = (5.0, 3300.0)

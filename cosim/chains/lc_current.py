@@ -27,9 +27,9 @@ from bioadc.analog_models.lna import Lna
 from bioadc.analog_models.loop import Loop
 from bioadc.analog_models.parameters import Value
 from bioadc.analog_models.stage import Stage
-from bioadc.cosim.chain import Chain
-from bioadc.cosim.coding import EventCoding, Timer
-from bioadc.cosim.event_options import AdaptiveStep, Beats
+from bioadc.cosim.chains.chain import Chain
+from bioadc.cosim.chains.coding import EventCoding, Timer
+from bioadc.cosim.chains.event_options import AdaptiveStep, Beats
 from bioadc.rtl.lc_current import LcCurrentCore
 
 

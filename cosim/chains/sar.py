@@ -27,8 +27,8 @@ from bioadc.analog_models.rc_filters import ActiveHighpass, TwinT
 from bioadc.analog_models.sar_converter import SampleAndHold, SarConverter, reference_power
 from bioadc.analog_models.stage import Stage
 from bioadc.analog_models.wilson import WilsonNetwork
-from bioadc.cosim.chain import Chain
-from bioadc.cosim.coding import UniformCoding
+from bioadc.cosim.chains.chain import Chain
+from bioadc.cosim.chains.coding import UniformCoding
 from bioadc.rtl.sar import SarController
 
 _FRONT_END = ("amplifier", "isolator", "highpass", "notch", "level", "filter", "makeup")

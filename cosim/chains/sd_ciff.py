@@ -18,9 +18,9 @@ from bioadc.analog_models.electrodes import InputPort
 from bioadc.analog_models.loop import Loop
 from bioadc.analog_models.parameters import Value
 from bioadc.analog_models.stage import Stage
-from bioadc.cosim.chain import Chain
-from bioadc.cosim.coding import UniformCoding
-from bioadc.cosim.decimation import Decimation
+from bioadc.cosim.chains.chain import Chain
+from bioadc.cosim.chains.coding import UniformCoding
+from bioadc.cosim.chains.decimation import Decimation
 from bioadc.rtl.sigma_delta import SigmaDeltaCore
 
 _STABLE_SHARE = 0.9  # of the DAC's range

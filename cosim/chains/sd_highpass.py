@@ -19,9 +19,9 @@ from bioadc.analog_models.loop import Loop
 from bioadc.analog_models.parameters import Value
 from bioadc.analog_models.preamplifier import Preamplifier
 from bioadc.analog_models.stage import Stage, Transfer
-from bioadc.cosim.chain import Chain
-from bioadc.cosim.coding import UniformCoding
-from bioadc.cosim.decimation import Decimation
+from bioadc.cosim.chains.chain import Chain
+from bioadc.cosim.chains.coding import UniformCoding
+from bioadc.cosim.chains.decimation import Decimation
 from bioadc.rtl.sigma_delta import SdHighpassCore
 
 

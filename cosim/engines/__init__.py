@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from bioadc.analog_models.errors import BioadcError, unknown
 from bioadc.analog_models.loop import Loop
-from bioadc.cosim.design import Design
+from bioadc.base.errors import BioadcError, unknown
 from bioadc.cosim.engines.engine import Engine
 from bioadc.cosim.engines.hosted import CocotbEngine
 from bioadc.cosim.engines.native import NativeEngine
 from bioadc.cosim.engines.simulators import SIMULATORS
+from bioadc.cosim.hdl.design import Design
 
 ENGINES = ("native", "cocotb")
 

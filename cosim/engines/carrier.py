@@ -1,6 +1,5 @@
 """Carries pins between a step function and a design, from inside a cocotb test."""
 
-import ctypes
 from collections.abc import Callable
 from functools import lru_cache, partial
 from typing import Any
@@ -8,29 +7,22 @@ from typing import Any
 import numpy as np
 from cocotb.triggers import Timer
 
-from bioadc.analog_models.errors import BioadcError
 from bioadc.analog_models.loop import Loop, Status
-from bioadc.analog_models.stage import Samples
-from bioadc.analog_models.units import format_si
-from bioadc.cosim.design import Design
+from bioadc.base.arrays import Samples
+from bioadc.base.errors import BioadcError
+from bioadc.base.units import format_si
 from bioadc.cosim.engines.engine import RESET_PULSES, WORD, Words
+from bioadc.cosim.hdl.design import Design
 
 _FS_PER_PS = 1000
 _SETTLE_FS = 10
 _STEPS_A_HEARTBEAT = 2048
-_STEP = ctypes.PYFUNCTYPE(ctypes.c_int64, *[ctypes.c_void_p] * 4)
 
 _wait = lru_cache(maxsize=64)(partial(Timer, unit="fs"))
 
 _DEPOSIT = 0
 
 Writer = tuple[int, Callable[[int], None]]  # a pin's index in the `pins` record, and how to set it
-
-
-def stepper(loop: Loop) -> Callable[[], int]:
-    """The compiled step, bound to the loop's records."""
-    address, *records = loop.compiled()
-    return partial(_STEP(address), *map(ctypes.c_void_p, records))
 
 
 class Carrier:
@@ -52,7 +44,7 @@ class Carrier:
     ) -> None:
         self._dut, self._design, self._loop = dut, design, loop
         self._fused, self._heartbeat = fused, heartbeat
-        self._step = stepper(loop)
+        self._step = loop.stepper()
         self._pins = loop.pins.view(np.int64).data
         self._written = [0] * len(self._pins)
         self._now_fs = 0

@@ -7,9 +7,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from bioadc.analog_models.errors import BioadcError
 from bioadc.analog_models.loop import Pinout
-from bioadc.cosim.builds import (
+from bioadc.base.builds import (
     cached,
     compiler,
     log,
@@ -18,7 +17,8 @@ from bioadc.cosim.builds import (
     run_yosys,
     yosys_version,
 )
-from bioadc.cosim.design import Design
+from bioadc.base.errors import BioadcError
+from bioadc.cosim.hdl.design import Design
 
 _SOURCES = ("driver.cpp", "shortcuts.h")
 _FLAGS = ["-std=c++17", "-O2", "-DNDEBUG", "-DCXXRTL_NDEBUG", "-w", "-shared", "-fPIC"]

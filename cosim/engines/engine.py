@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 from numpy.typing import NDArray
 
-from bioadc.analog_models.stage import Samples
+from bioadc.base.arrays import Samples
 
 #: One word from the core: the clock edge after which it was valid (ps), the index of its stream
 #: in `Design.streams`, and its bits.

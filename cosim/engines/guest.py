@@ -6,7 +6,7 @@ from typing import Any
 
 import cocotb
 
-from bioadc.analog_models.errors import BioadcError
+from bioadc.base.errors import BioadcError
 from bioadc.cosim.engines.carrier import Carrier
 from bioadc.cosim.engines.hosted import HEARTBEAT, PIPE_VARIABLE
 

@@ -8,13 +8,15 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from bioadc.analog_models.errors import BioadcError
+import cloudpickle
+
 from bioadc.analog_models.loop import Loop
-from bioadc.analog_models.stage import Samples
-from bioadc.cosim.builds import first_error
-from bioadc.cosim.design import Design
+from bioadc.base.arrays import Samples
+from bioadc.base.builds import first_error
+from bioadc.base.errors import BioadcError
 from bioadc.cosim.engines.engine import Engine, Words
 from bioadc.cosim.engines.simulators import SIMULATORS, WAVES_FILE
+from bioadc.cosim.hdl.design import Design
 
 PIPE_VARIABLE = "BIOADC_PIPE"
 HEARTBEAT = "alive"
@@ -96,7 +98,7 @@ class Guest:
 
     def ask(self, request: object, patience_s: float | None = None) -> Any:
         with suppress(ConnectionError):  # the answer says why
-            self._pipe.send(request)
+            self._pipe.send_bytes(cloudpickle.dumps(request))  # it may hold a user's class
         return self.answer(patience_s)
 
     def answer(self, patience_s: float | None = None) -> Any:

@@ -5,10 +5,10 @@ import ctypes
 import numpy as np
 
 from bioadc.analog_models.loop import Loop, Status
-from bioadc.analog_models.stage import Samples
-from bioadc.cosim.design import Design
+from bioadc.base.arrays import Samples
 from bioadc.cosim.engines.cxxrtl import build_library
 from bioadc.cosim.engines.engine import RESET_PULSES, WORD, Engine, Words
+from bioadc.cosim.hdl.design import Design
 
 _WORDS_A_CALL = 2**15
 

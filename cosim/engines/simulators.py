@@ -13,10 +13,10 @@ from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
 
-from bioadc.analog_models.errors import BioadcError
-from bioadc.cosim.builds import cached, compiler, log, package_folder, run_tool
-from bioadc.cosim.design import Design
-from bioadc.cosim.verilator import language
+from bioadc.base.builds import cached, compiler, log, package_folder, run_tool
+from bioadc.base.errors import BioadcError
+from bioadc.cosim.hdl.design import Design
+from bioadc.cosim.hdl.verilator import language
 
 #: A simulator built with `waves` writes this file in the folder where it is started.
 WAVES_FILE = "dump.vcd"

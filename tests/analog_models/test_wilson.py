@@ -3,7 +3,7 @@ import pytest
 import wfdb
 
 from bioadc.analog_models.wilson import LEADS, WilsonNetwork
-from bioadc.errors import BioadcError
+from bioadc.base.errors import BioadcError
 
 
 @pytest.mark.parametrize("lead", LEADS)

@@ -3,11 +3,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from bioadc.analysis.cells import cells_of
 from bioadc.cosim.chains import chain_class
-from bioadc.cosim.event_options import AdaptiveStep, StepFollower
+from bioadc.cosim.chains.event_options import AdaptiveStep, StepFollower
 from bioadc.cosim.signals import Formula
 from bioadc.cosim.simulation import Simulation
+from bioadc.lab.receiver.cells import cells_of
 
 
 def rule_tick_by_tick(moved, most, patience):

@@ -6,9 +6,9 @@ import pytest
 from amaranth.sim import Simulator
 from scipy import signal
 
-from bioadc.analysis.spectrum import measure_spectrum
-from bioadc.cosim.decimation import Decimation
-from bioadc.errors import BioadcError
+from bioadc.base.errors import BioadcError
+from bioadc.cosim.chains.decimation import Decimation
+from bioadc.meters.spectrum import measure_spectrum
 
 SETTINGS = [
     (Decimation(), 300e3),

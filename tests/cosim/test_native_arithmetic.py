@@ -9,8 +9,8 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from bioadc.analog_models.loop import Loop, Pinout, Status, record
-from bioadc.cosim.design import generate
 from bioadc.cosim.engines import EngineChoice
+from bioadc.cosim.hdl.design import generate
 
 OPERATIONS = (operator.add, operator.sub, operator.mul)
 SHAPES = [Shape(width, signed) for width in (5, 31, 32, 33, 63, 64) for signed in (False, True)]

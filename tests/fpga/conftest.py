@@ -17,11 +17,11 @@ from typing import NamedTuple
 import pytest
 from amaranth.back import rtlil
 
-from bioadc.boards.description import BAUD
-from bioadc.boards.gateware import gateware
-from bioadc.cosim.builds import cached, compiler, package_folder, run_tool, run_yosys
+from bioadc.base.builds import cached, compiler, package_folder, run_tool, run_yosys
+from bioadc.commands.synth.gateware import gateware
 from bioadc.cosim.chains import chain_class
-from bioadc.cosim.verilator import run_verilator
+from bioadc.cosim.hdl.verilator import run_verilator
+from bioadc.fpga.description import BAUD
 from bioadc.fpga.families import ICE40
 
 BENCH = Path(__file__).with_name("bench.v")

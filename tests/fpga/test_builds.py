@@ -11,10 +11,10 @@ import numpy as np
 import pytest
 
 import bioadc
-from bioadc.boards.frames import FrameReader
 from bioadc.cli import main
 from bioadc.cosim.chains import CHAINS
 from bioadc.fpga.boards import BOARDS
+from bioadc.fpga.frames import FrameReader
 
 #: The chains to build, and the seconds to simulate. A whole beat reads all of the stored one.
 BUILT = {"sar": 0.95, "lc-current": 0.075}

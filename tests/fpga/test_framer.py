@@ -1,9 +1,9 @@
 import numpy as np
 from amaranth.sim import Simulator
 
-from bioadc.boards.description import Description
-from bioadc.boards.frames import FrameReader
+from bioadc.fpga.description import Description
 from bioadc.fpga.framer import Framer
+from bioadc.fpga.frames import FrameReader
 
 TICKS = 150
 DESCRIPTION = Description("any", False, False, 20, 4, 8, 1000, 1, TICKS, 0, 4, 2.0, 1.0, 128.0, 0.0)

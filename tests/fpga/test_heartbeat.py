@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from amaranth.back import rtlil
 
-from bioadc.cosim.builds import package_folder, run_tool, run_yosys
+from bioadc.base.builds import package_folder, run_tool, run_yosys
 from bioadc.fpga.heartbeat import Heartbeat
 
 BENCH = """

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 from amaranth.sim import Simulator
 
-from bioadc.boards.gateware import gateware
+from bioadc.commands.synth.gateware import gateware
 from bioadc.cosim.chains import CHAINS, chain_class
 from bioadc.fpga.boards import BOARDS
 from bioadc.fpga.families import ICE40

@@ -4,9 +4,9 @@
 import pytest
 
 from bioadc import BioadcError
-from bioadc.boards.sdf import read_sdf
-from bioadc.boards.self_timing import delay_report
 from bioadc.fpga.delay_cell import DelayCell
+from bioadc.fpga.sdf import read_sdf
+from bioadc.fpga.self_timing import delay_report
 
 
 def ring():

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import wfdb
 
-from bioadc.errors import BioadcError
+from bioadc.base.errors import BioadcError
 from bioadc.recordings import open_recording, write_edf, write_wfdb
 
 # Rate, length, size and offset in volts.

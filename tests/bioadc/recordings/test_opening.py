@@ -8,7 +8,7 @@ import soundfile
 import wfdb
 from scipy.io import savemat
 
-from bioadc.errors import BioadcError
+from bioadc.base.errors import BioadcError
 from bioadc.recordings import info, open_recording, synthetic_ecg
 
 VOLTS = synthetic_ecg(4, rate_hz=250).read(0, 1000)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import wfdb
 
-from bioadc.errors import BioadcError
+from bioadc.base.errors import BioadcError
 from bioadc.recordings import info, open_recording, reference_beats
 
 PUBLISHED = [

@@ -1,0 +1,1 @@
+"""What every other part rests on. It imports none of them."""

@@ -1,0 +1,127 @@
+"""Runs independent jobs on every core, or on a Dask cluster.
+
+Local workers come from joblib, so a user's script needs no `__main__` guard and a notebook works.
+"""
+
+import logging
+import signal
+import warnings
+from collections.abc import Callable, Generator, Sequence
+from concurrent.futures import BrokenExecutor
+from functools import cache, partial
+from typing import TypeVar
+
+import joblib
+from threadpoolctl import ThreadpoolController
+
+from bioadc.base.errors import BioadcError
+
+log = logging.getLogger("bioadc")
+
+Job = TypeVar("Job")
+Result = TypeVar("Result")
+
+_MOST_WORKERS = 1024
+_FRUITLESS_RESTARTS = 3
+_CONNECT_S, _FIRST_WORKER_S = 10, 60
+
+
+def run_jobs(
+    function: Callable[[Job], Result],
+    jobs: Sequence[Job],
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> Generator[tuple[int, Result], None, None]:
+    """Give `(index, function(jobs[index]))` for each job, in the order in which they finish.
+
+    The jobs of a worker that dies are run again. What `function` raises is raised here. One
+    worker means this process. Close the generator to stop early.
+    """
+    if workers is not None and workers not in range(1, _MOST_WORKERS + 1):
+        raise BioadcError(f"--workers cannot be {workers!r}; give 1 to {_MOST_WORKERS}")
+    if scheduler is None:
+        return _on_this_machine(function, jobs, int(workers or joblib.cpu_count()))
+    if workers is not None:
+        raise BioadcError("a cluster brings its own workers; drop --workers or --scheduler")
+    return _on_cluster(function, jobs, scheduler)
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def _run(function: Callable[[Job], Result], index: int, job: Job) -> tuple[int, Result]:
+    # A sum that BLAS splits among threads rounds differently for each number of them.
+    with _thread_pools().limit(limits=1):
+        return index, function(job)
+
+
+def _leave_interrupts_to_the_parent() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
+def _on_this_machine(
+    function: Callable[[Job], Result], jobs: Sequence[Job], workers: int
+) -> Generator[tuple[int, Result], None, None]:
+    waiting, restarts = dict(enumerate(jobs)), 0
+    while waiting:
+        pool = joblib.Parallel(
+            max(min(workers, len(jobs)), 1),
+            return_as="generator_unordered",
+            batch_size=1,
+            max_nbytes=None,
+            initializer=_leave_interrupts_to_the_parent,
+        )
+        results = None
+        try:
+            results = pool([joblib.delayed(_run)(function, *item) for item in waiting.items()])
+            for index, result in results:
+                del waiting[index]
+                restarts = 0
+                yield index, result
+        except BrokenExecutor:
+            restarts += 1
+            if restarts > _FRUITLESS_RESTARTS:
+                raise BioadcError(
+                    "the workers keep dying; check the free memory, or use --workers 1"
+                ) from None
+            log.warning("a worker died; its work is done again")
+        finally:
+            if results is not None:
+                with warnings.catch_warnings(action="ignore"):  # about the jobs left undone
+                    results.close()
+
+
+def _on_cluster(
+    function: Callable[[Job], Result], jobs: Sequence[Job], address: str
+) -> Generator[tuple[int, Result], None, None]:
+    try:
+        import distributed
+    except ImportError:
+        raise BioadcError("--scheduler needs Dask; pip install 'bioadc[cluster]'") from None
+    try:
+        client = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)
+    except (OSError, ValueError):
+        raise BioadcError(
+            f"no Dask scheduler answers at {address!r}; give the address that `dask scheduler` "
+            "prints, such as tcp://127.0.0.1:8786"
+        ) from None
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=_FIRST_WORKER_S)
+        except TimeoutError:
+            raise BioadcError(f"{address} has no workers; start some with `dask worker`") from None
+        # As partials, so that Dask does not search a job for tasks of its own.
+        futures = [
+            client.submit(partial(_run, function, *item), pure=False) for item in enumerate(jobs)
+        ]
+        try:
+            for future in distributed.as_completed(futures, loop=client.loop):
+                yield future.result()
+        except (distributed.KilledWorker, distributed.CancelledError, OSError) as error:
+            raise BioadcError(
+                f"the cluster at {address} gave up ({type(error).__name__}); check its log, and "
+                "that every worker has this version of bioadc"
+            ) from None

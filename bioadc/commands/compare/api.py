@@ -1,0 +1,142 @@
+"""One recording through every chain, for choosing among them."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from contextlib import chdir, closing, nullcontext
+from dataclasses import asdict
+from functools import partial
+from pathlib import Path
+from typing import Any, Unpack
+
+import numpy as np
+
+from bioadc.base.arrays import Rows
+from bioadc.base.folders import FORMAT, PathLike, new_folder, plain, write_report, write_summary
+from bioadc.base.progress import progress_bar
+from bioadc.base.spool import Spool
+from bioadc.base.tables import write_columns
+from bioadc.base.workers import run_jobs
+from bioadc.commands.compare.comparison import Comparison
+from bioadc.cosim.chains import ChainLike
+from bioadc.cosim.chains.coding import EventCoding
+from bioadc.lab.conversion import Conversion, run_conversion
+from bioadc.lab.instruments.ecg_checks import ecg_checks
+from bioadc.lab.instruments.power import chain_power
+from bioadc.lab.options import (
+    ChipOptions,
+    SelectionOptions,
+    only,
+    spelled_out,
+)
+from bioadc.lab.settings import Setup, prepare_every_chain
+from bioadc.lab.stimulus import Selection, Source, stimulus
+from bioadc.meters.heartbeats import compare_beats
+from bioadc.papers import paper_of
+
+log = logging.getLogger("bioadc")
+
+_BEAT_STRETCH_S, _MOST_STRETCH_SAMPLES = 60.0, 2**19
+_COLUMNS = (
+    *("prd_percent", "converter_prd_percent", "bits_per_second", "clipped_fraction"),
+    *("power_w", "power_label", "r_timing_rms_ms", "r_height_error_uv", "st_shift_uv"),
+)
+
+
+class _Options(ChipOptions, SelectionOptions):
+    pass
+
+
+@spelled_out
+def compare(
+    recording: Source = None,
+    *,
+    chain: ChainLike | Sequence[ChainLike] | None = None,
+    workers: int | None = None,
+    out: PathLike | None = None,
+    progress: bool = False,
+    **options: Unpack[_Options],
+) -> Comparison:
+    """Run a recording through every chain, and give each the usual ECG bench checks.
+
+    The arguments are those of `convert`. A setting goes to the chains that have such a parameter.
+    Your own chains in `chain` join the five; naming any of the five leaves out the others.
+    """
+    setups = prepare_every_chain("ecg", chain, **only(ChipOptions, options))
+    selection = Selection(recording, **only(SelectionOptions, options))
+    stimulus(selection, setups[0].chain)  # so that a fault in the file shows at once
+
+    with nullcontext() if out is None else new_folder(out) as folder:
+        results = {}
+        judge = partial(_judge, Path.cwd(), selection)
+        jobs = run_jobs(judge, setups[::-1], workers=workers)  # the slowest are listed last
+        with progress_bar("comparing", len(setups), wanted=progress) as bar, closing(jobs):
+            for _, (figures, strip) in jobs:
+                results[figures["chain"]] = figures, strip
+                bar.update()
+        chains = {each.chain.name: results[each.chain.name][0] for each in setups}
+        figures, strip = results[setups[-1].chain.name]  # every chain has the same input
+        shared = {name: figures[name] for name in ("version", "preset", "seed", "input")}
+        comparison = Comparison(
+            {"format": FORMAT, "kind": "compare", **shared, "chains": chains},
+            strip["time_s"],
+            strip["input_mv"],
+            {name: results[name][1]["output_mv"] for name in chains},
+        )
+        if folder is not None:
+            _write(folder, comparison)
+    for name, figures in chains.items():
+        for warning in figures["warnings"]:
+            log.warning("%s: %s", name, warning)
+    return comparison
+
+
+def _judge(folder: Path, selection: Selection, setup: Setup) -> tuple[dict[str, Any], Rows]:
+    with chdir(folder):  # a worker that is kept from an earlier call stands in that call's folder
+        done = run_conversion(setup, stimulus(selection, setup.chain))
+    figures = {
+        **done.run.summary,
+        **_power(done),
+        **_heartbeats(done.traces, done.run.summary["input"]["rate_hz"]),
+        "checks": [{**asdict(each), "within": each.within} for each in ecg_checks(setup)],
+    }
+    return plain(figures), done.strip()
+
+
+def _power(done: Conversion) -> dict[str, Any]:
+    events = 0
+    if isinstance(done.chain.coding, EventCoding):
+        events = sum(np.abs(np.diff(rows["code"])).sum() for rows in done.codes.chunks())
+    power = chain_power(
+        done.chain, paper_of(done.chain), events / done.run.summary["input"]["seconds"]
+    )
+    values = (None,) * 3 if power is None else (power.watts, power.label, power.remark)
+    return dict(zip(("power_w", "power_label", "power_remark"), values, strict=True))
+
+
+def _heartbeats(traces: Spool, rate_hz: float) -> dict[str, float]:
+    """Not a number where the recording is no ECG."""
+    size = min(round(_BEAT_STRETCH_S * rate_hz), _MOST_STRETCH_SAMPLES)
+    beats, sums = 0, np.zeros(3)
+    for first in range(0, len(traces), size):
+        rows = traces.read(first, first + size)
+        if errors := compare_beats(rows["input_mv"] / 1e3, rows["output_mv"] / 1e3, rate_hz):
+            beats += errors.beats
+            sums += np.sum([errors.timing_s**2, errors.height_v, errors.st_shift_v], axis=1)
+    timing, height, st_shift = sums / (beats or np.nan)
+    return {
+        "beats_compared": beats,
+        "r_timing_rms_ms": 1e3 * np.sqrt(timing),
+        "r_height_error_uv": 1e6 * height,
+        "st_shift_uv": 1e6 * st_shift,
+    }
+
+
+def _write(folder: Path, comparison: Comparison) -> None:
+    from bioadc.commands.compare.report import comparison_report  # Matplotlib is slow to import
+
+    chains: Mapping[str, Any] = comparison.summary["chains"]
+    columns = {name: [each[name] for each in chains.values()] for name in ("chain", *_COLUMNS)}
+    write_columns(folder / "table.csv", columns)
+    report = comparison_report(comparison)
+    write_report(folder, report)
+    write_summary(folder, comparison.summary)

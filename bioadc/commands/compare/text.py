@@ -1,0 +1,35 @@
+"""A comparison as people read it, for the terminal and the report alike."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from bioadc.base.text import number
+from bioadc.base.units import format_si
+from bioadc.lab.text import conversion_figures
+
+
+def comparison_rows(summary: Mapping[str, Any]) -> list[tuple[str, ...]]:
+    """A table with a column for each chain."""
+
+    def column(chain: Mapping[str, Any]) -> dict[str, str]:
+        watts, label = chain["power_w"], chain["power_label"]
+        return {
+            **conversion_figures({**chain, "beats": {}}),
+            "Power": "n/a" if watts is None else f"{format_si(watts, 'W', 3)}, {label}",
+            "R-peak timing, rms": number(chain["r_timing_rms_ms"], ".2f", "ms"),
+            "R-peak height, mean": number(chain["r_height_error_uv"], "+z.0f", "µV"),
+            "ST level, mean": number(chain["st_shift_uv"], "+z.0f", "µV"),
+        }
+
+    cells = [column(chain) for chain in summary["chains"].values()]
+    return [("", *summary["chains"]), *((row, *(each[row] for each in cells)) for row in cells[0])]
+
+
+def check_rows(summary: Mapping[str, Any]) -> list[tuple[str, ...]]:
+    rows = [("Check", "Usual limit", *summary["chains"])]
+    for checks in zip(*(chain["checks"] for chain in summary["chains"].values()), strict=True):
+        (least, most), unit = checks[0]["accepted"], checks[0]["unit"]
+        style = "z.3f" if most < 1 else "z.1f"
+        cells = (number(each["value"], style) + " ✗" * (not each["within"]) for each in checks)
+        rows.append((checks[0]["name"], f"{least:g} to {most:g} {unit}", *cells))
+    return rows

@@ -1,0 +1,39 @@
+"""Measure a chain with a tone: SNDR, SNR, SFDR, THD, ENOB, and more with --also."""
+
+import argparse
+from pathlib import Path
+
+from bioadc.base.text import columns
+from bioadc.lab import flags
+from bioadc.lab.flags import Arguments, Result
+from bioadc.lab.instruments.labels import measured_figures, tone_text
+from bioadc.lab.text import setup_text
+
+EXAMPLES = (
+    "bioadc measure --chain sd-ciff --tone 91.55 --vpp 0.5",
+    "bioadc measure --chain sar --adc-only --tone 100 --dbfs -0.1 --also linearity,range",
+)
+
+
+def describe(parser: argparse.ArgumentParser) -> None:
+    flags.add_chain(parser)
+    parser.add_argument(
+        "--out", default="measure", metavar="DIR", help="the run's folder (default: measure)"
+    )
+    flags.add_tone(parser)
+    flags.add_settings(parser, "paper")
+    flags.add_simulation(parser)
+
+
+def run(args: Arguments) -> Result:
+    from bioadc.commands.measure import api
+
+    summary = api.measure(**args, progress=True).summary
+    rows = [
+        ("Chain", f"{summary['chain']}, {setup_text(summary)}"),
+        ("Tone", tone_text(summary)),
+        *measured_figures(summary).items(),
+        *(("Note", note) for note in summary["notes"]),
+        ("Report", str(Path(args["out"], "report.html"))),
+    ]
+    return Result(summary, columns(rows))

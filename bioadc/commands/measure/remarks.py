@@ -1,0 +1,63 @@
+"""What a reader must know to trust a tone test's figures."""
+
+import math
+
+from bioadc.base.units import format_si
+from bioadc.cosim.chains.chain import Chain
+from bioadc.lab.instruments.bench import Bench
+from bioadc.lab.instruments.figures import merit_band_hz, reading_power
+from bioadc.lab.instruments.power import PARTIAL
+from bioadc.lab.instruments.tones import Reading, ToneTest
+
+REPEATS_DB = 0.5
+
+
+def method_notes(bench: Bench, test: ToneTest, reading: Reading) -> list[str]:
+    record, chain = reading.record, reading.bench.chain
+    cycles = round(record.tone.hz * record.seconds)
+    notes = [
+        f"{record.points} points after {format_si(record.start_s, 's', 3)} of settling, "
+        f"{reading.spectrum.window} window, tone in bin {cycles}"
+    ]
+    if not math.isclose(record.tone.hz, test.hz):
+        notes.append(
+            f"the tone is moved from {test.hz:.7g} to {record.tone.hz:.7g} Hz, a co-prime bin"
+        )
+    if reading.spectrum.thd_db is None:
+        notes.append("no harmonic lies in the band, so no figure shows distortion; lower --tone")
+    if reading.order is not None:
+        notes += [
+            f"crossings are stamped at {format_si(chain.coding.rate_hz, 'Hz')} and joined by a "
+            f"polynomial of order {reading.order}; no drift is removed",
+            f"seed {reading.bench.setup.seed} is the median of {len(reading.others_db)} seeds from "
+            f"{bench.setup.seed}, which read {min(reading.others_db):.1f} to "
+            f"{max(reading.others_db):.1f} dB",
+        ]
+    # The notes that every chain has are about its receiver, which the meter replaces.
+    return notes + [note for note in chain.notes() if note not in Chain.notes(chain)]
+
+
+def power_notes(bench: Bench, reading: Reading) -> list[str]:
+    power = reading_power(reading)
+    if power is None:
+        return ["no power is published for this chain, so it has no figure of merit"]
+    if power.label == PARTIAL:
+        return [f"{power.remark}, so there is no figure of merit"]
+    band = format_si(merit_band_hz(reading), "Hz", 3)
+    notes = [f"{power.remark}; the figures of merit take a band of {band}"]
+    if bench.chain != type(bench.chain)():
+        notes.append("that power is the published circuit's, and does not follow your settings")
+    return notes
+
+
+def repeat_warnings(reading: Reading) -> list[str]:
+    """For a sampling chain, whose second record should agree with the first."""
+    if reading.order is not None:
+        return []
+    first, second = reading.others_db
+    if abs(first - second) <= REPEATS_DB:
+        return []
+    return [
+        f"the reading does not repeat within {REPEATS_DB} dB: a second record reads {second:.1f} "
+        "dB; the loop is tonal, or --points is too few"
+    ]

@@ -1,0 +1,80 @@
+"""What a sweep goes over: tone, level or parameters, each with its values."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+
+from bioadc.analog_models.parameters import Value
+from bioadc.base.errors import BioadcError
+from bioadc.base.units import parse_si
+from bioadc.cosim.chains.chain import Chain
+
+TONE_UNITS = {"tone": "Hz", "vpp": "V", "dbfs": "dB"}
+MOST_SETTINGS = 10_000
+
+#: Values by name: a sequence, `"1,2,5"`, `"FIRST:LAST:COUNT"` or `"FIRST:LAST:COUNT:log"`.
+Over = Mapping[str, str | Iterable[object]]
+
+
+@dataclass(frozen=True)
+class Axis:
+    name: str
+    unit: str
+    values: tuple[Value, ...]
+
+
+def read_axes(over: Over, chain: Chain) -> list[Axis]:
+    if not isinstance(over, Mapping):
+        raise BioadcError('over maps names to values, as in {"tone": [10, 100]}')
+    axes = [_axis(str(name).strip().lower(), values, chain) for name, values in over.items()]
+    if (count := math.prod(len(axis.values) for axis in axes)) > MOST_SETTINGS:
+        raise BioadcError(f"--over gives {count} settings; keep them to {MOST_SETTINGS}")
+    return axes
+
+
+def _axis(name: str, given: str | Iterable[object], chain: Chain) -> Axis:
+    units = TONE_UNITS | {each.name: each.unit for each in chain.parameters()}
+    if name not in units:
+        try:
+            chain.with_settings({name: 0})
+        except BioadcError as error:
+            raise BioadcError(f"--over takes tone, vpp, dbfs or a parameter: {error}") from None
+    if isinstance(given, str):
+        given = _span(name, given, units[name]) if ":" in given else given.split(",")
+    entries = list(given) if isinstance(given, Iterable) else [given]
+    if not 0 < len(entries) <= MOST_SETTINGS:
+        raise BioadcError(f"--over {name} has {len(entries)} values; give 1 to {MOST_SETTINGS}")
+    if name in TONE_UNITS:
+        values: list[Value] = [_number(name, each, units[name]) for each in entries]
+    else:
+        values = [chain.with_settings({name: each}).values()[name] for each in entries]
+    return Axis(name, units[name], tuple(dict.fromkeys(values)))
+
+
+def _span(name: str, text: str, unit: str) -> list[float]:
+    parts = [part.strip() for part in text.split(":")]
+    if len(parts) < 3 or parts[3:] not in ([], ["log"]) or not parts[2].isdecimal():
+        raise BioadcError(
+            f"--over {name} cannot be {text!r}; write A,B,C or FIRST:LAST:COUNT, "
+            "with :log after it for equal ratios"
+        )
+    first, last = (_number(name, part, unit) for part in parts[:2])
+    if not 2 <= float(parts[2]) <= MOST_SETTINGS:
+        raise BioadcError(f"--over {name} has a count of {parts[2]}; give 2 to {MOST_SETTINGS}")
+    if parts[3:] and not first * last > 0:
+        raise BioadcError(f"--over {name} passes 0, which a log scale cannot; drop :log")
+    values = (np.geomspace if parts[3:] else np.linspace)(first, last, int(parts[2]))
+    return [float(f"{value:.12g}") for value in values]  # 0.3, not 0.30000000000000004
+
+
+def _number(name: str, given: object, unit: str) -> float:
+    try:
+        value = float(given) if isinstance(given, Real) else parse_si(str(given), unit)
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value):
+        raise BioadcError(f"--over {name} has {given!r}; give numbers such as 2.5 or 10k")
+    return value

@@ -1,0 +1,62 @@
+"""One point of a sweep: a job that any worker can do, and whose result depends on nothing else."""
+
+import hashlib
+from dataclasses import dataclass
+from functools import cache, lru_cache
+from pathlib import Path
+from typing import Any
+
+from bioadc import analog_models, cosim, lab, meters, papers, rtl
+from bioadc.base.errors import BioadcError
+from bioadc.base.folders import plain
+from bioadc.cosim.chains.chain import Chain
+from bioadc.cosim.chains.own_class import source_digest
+from bioadc.lab.instruments.bench import Bench
+from bioadc.lab.instruments.figures import EXTRAS, tone_figures
+from bioadc.lab.instruments.tones import ToneTest, read_tone, read_typical
+
+#: The figures by name, or else why there are none, under "error".
+Outcome = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Point:
+    """With `one_chip`, the seed is a chip. Without, the point reads as `measure` does."""
+
+    bench: Bench
+    test: ToneTest
+    extras: tuple[str, ...]
+    one_chip: bool
+
+    @property
+    def key(self) -> str:
+        """A digest of all that the figures depend on, the models' source included."""
+        setup = self.bench.setup
+        chip = (_described(setup.chain), setup.seed, setup.engine, setup.design)
+        method = (sorted(setup.chosen), self.test, self.extras, self.one_chip)
+        return hashlib.sha256(repr((_source_digest(), chip, method)).encode()).hexdigest()[:24]
+
+
+def measure_point(point: Point) -> Outcome:
+    try:
+        reading = (read_tone if point.one_chip else read_typical)(point.bench, point.test)
+        figures = {"tone_hz": reading.record.tone.hz, **tone_figures(reading)}
+        for name in point.extras:
+            figures |= EXTRAS[name].measure(reading.bench, point.test).figures
+    except BioadcError as error:
+        return {"error": str(error)}
+    return plain(figures)
+
+
+@lru_cache(maxsize=1)
+def _described(chain: Chain) -> str:
+    return repr(chain) + source_digest(chain)
+
+
+@cache
+def _source_digest() -> str:
+    digest = hashlib.sha256()
+    for package in (analog_models, cosim, lab, meters, papers, rtl):
+        for source in sorted(Path(package.__path__[0]).rglob("*.py")):
+            digest.update(source.read_bytes())
+    return digest.hexdigest()

@@ -1,0 +1,1 @@
+"""What commands share: settings, a run, instruments and the parts of a page."""

@@ -1,0 +1,137 @@
+"""One recording through one chain, and how faithful its output is."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bioadc.analog_models.loop import MAX_BLOCK
+from bioadc.analog_models.stage import Transfer
+from bioadc.base.arrays import Rows
+from bioadc.base.progress import progress_bar
+from bioadc.base.spool import Spool
+from bioadc.base.units import format_si
+from bioadc.cosim.chains.chain import Chain
+from bioadc.cosim.chains.coding import CODE
+from bioadc.lab.clipping import clipping_warning
+from bioadc.lab.receiver.reconstruction import reconstruct
+from bioadc.lab.receiver.reference import Reference
+from bioadc.lab.runs import WAVEFORM, Run
+from bioadc.lab.settings import Setup
+from bioadc.lab.stimulus import Stimulus, sampled
+from bioadc.meters.fidelity import Fidelity
+from bioadc.recordings import Recording
+
+_TRACES = np.dtype([*WAVEFORM.descr, ("reference_mv", np.float64)])
+
+
+_CHUNK_SECONDS, _CHUNK_SAMPLES = 20.0, 2**16
+
+
+_STRIP_S, _SETTLED_S, _MOST_STRIP_SAMPLES = 5.0, 10.0, 2**18
+
+
+_MUCH_OUT_OF_BAND = 0.25  # of the recording's power
+
+
+@dataclass(frozen=True)
+class Conversion:
+    """A finished run, with what its report needs: `traces` is the waveform and its reference."""
+
+    chain: Chain
+    run: Run
+    codes: Spool
+    traces: Spool
+
+    def strip(self) -> Rows:
+        """A few seconds to look at, past the start if the run is long enough."""
+        rate_hz = self.run.summary["input"]["rate_hz"]
+        count = min(round(_STRIP_S * rate_hz), _MOST_STRIP_SAMPLES)
+        first = max(min(round(_SETTLED_S * rate_hz), len(self.traces) - count), 0)
+        return self.traces.read(first, first + count)
+
+
+def run_conversion(
+    setup: Setup,
+    source: Stimulus,
+    *,
+    folder: Path | None = None,
+    block_size: int = MAX_BLOCK,
+    progress: bool = False,
+) -> Conversion:
+    chain, recording = setup.chain, source.recording
+    simulation = setup.simulation(source.signal, recording.seconds, block_size)
+    codes = Spool(CODE)
+    with progress_bar(chain.name, recording.seconds, wanted=progress) as bar:
+        for block in simulation.codes(setup.engine, folder):
+            block["time_s"] += recording.start_s
+            codes.append(block)
+            bar.update(simulation.seconds_done - bar.n)
+
+    whole, own, traces = Fidelity(), Fidelity(), Spool(_TRACES)
+    with progress_bar("reconstructing", recording.length, wanted=progress) as bar:
+        for rows in _traces(chain, recording, codes):
+            whole.add(rows["input_mv"] / 1e3, rows["output_mv"] / 1e3)
+            own.add(rows["reference_mv"] / 1e3, rows["output_mv"] / 1e3)
+            traces.append(rows)
+            bar.update(len(rows))
+
+    nudge = 1e-3 / chain.coding.rate_hz  # rounding must not decide about a code at either end
+    kept = codes.span(recording.start_s - nudge, recording.start_s + recording.seconds - nudge)
+    remarks = [clipping_warning(simulation), _band_warning(chain, whole, own)]
+    summary: dict[str, Any] = {
+        "kind": "convert",
+        **setup.summary(),
+        "input": {
+            "source": recording.source,
+            "channel": recording.channel,
+            "rate_hz": recording.rate_hz,
+            "start_s": recording.start_s,
+            "seconds": recording.seconds,
+        },
+        "codes_per_second": len(kept) / recording.seconds,
+        "bits_per_second": len(kept) * chain.coding.bits / recording.seconds,
+        "clipped_fraction": simulation.clipped_fraction,
+        "prd_percent": whole.prd_percent,
+        "sdr_db": whole.sdr_db,
+        "converter_prd_percent": own.prd_percent,
+        "loop_seconds": simulation.loop_seconds,
+        **chain.readings(simulation.loop),
+        "notes": [*recording.notes, *chain.notes()],
+        "warnings": [*filter(None, remarks), *chain.warnings(simulation.loop)],
+    }
+    beats_s = None
+    if simulation.beats_s is not None:
+        beats_s = np.array([each for each in simulation.beats_s if each >= 0]) + recording.start_s
+        summary["beats"] = {"count": len(beats_s)}
+    return Conversion(chain, Run(summary, codes, traces, kept, beats_s), codes, traces)
+
+
+def _traces(chain: Chain, recording: Recording, codes: Spool) -> Iterator[Rows]:
+    coding, reference = chain.coding, Reference(chain, sampled(recording))
+    remove_drift = Transfer.highpass(chain.drift_corner_hz).start(recording.rate_hz)
+    size = min(round(_CHUNK_SECONDS * recording.rate_hz), _CHUNK_SAMPLES)
+    for first in range(0, recording.length, size):
+        rows = np.empty(min(size, recording.length - first), _TRACES)
+        times = np.arange(first, first + len(rows)) / recording.rate_hz
+        rows["time_s"] = times + recording.start_s
+        rows["input_mv"] = 1e3 * recording.read(first, len(rows))
+        volts = remove_drift(reconstruct(coding, codes, rows["time_s"] + chain.delay_s))
+        rows["output_mv"] = 1e3 * volts / chain.nominal_gain
+        rows["reference_mv"] = 1e3 * reference.at(times)
+        yield rows
+
+
+def _band_warning(chain: Chain, whole: Fidelity, own: Fidelity) -> str | None:
+    if np.isnan(whole.prd_percent):
+        return "the recording is flat, so PRD has no value; choose another --channel"
+    lost = 1 - own.reference.value / whole.reference.value
+    if lost < _MUCH_OUT_OF_BAND:
+        return None
+    band = " to ".join(format_si(edge, "Hz", 3) for edge in chain.band_hz)
+    return (
+        f"{100 * lost:.0f} % of the recording's power lies outside the chain's band of {band}; "
+        "`bioadc compare` shows which chain suits it"
+    )

@@ -1,0 +1,269 @@
+"""What a chain is: named blocks of parameters, a core, a front end, a loop and a coding."""
+
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
+from math import prod
+from typing import ClassVar, Self
+
+import numpy as np
+from amaranth.lib import wiring
+from numpy.typing import NDArray
+
+from bioadc.analog_models.electrodes import Contact, Electrodes, InputPort
+from bioadc.analog_models.loop import Loop
+from bioadc.analog_models.parameters import ASSUMED, Block, Spec, Value
+from bioadc.analog_models.stage import Stage, Transfer
+from bioadc.analog_models.wilson import WilsonNetwork
+from bioadc.base.errors import BioadcError, unknown
+from bioadc.base.units import format_si
+from bioadc.cosim.chains.coding import Coding
+from bioadc.cosim.hdl.design import Design, generate, module_name
+
+PRESETS = ("ideal", "paper", "ecg")
+
+_ECG_ELECTRODES = {"electrodes.resistance": (51e3, "the contact of the usual ECG bench tests")}
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """One parameter of a chain as it is set, with where that value comes from."""
+
+    name: str
+    value: Value
+    unit: str
+    valid: tuple[float, float]
+    origin: str
+    meaning: str
+
+
+@dataclass(frozen=True)
+class Chain(ABC):
+    """A converter with all that stands before it: a frozen dataclass whose fields are its blocks.
+
+    Their defaults are the preset `paper`. A subclass gives `core`, `loop`, `coding`, `full_scale`
+    and `band_hz`, and may change `front_end`, `port`, `loop_transfer` and `digital_gain`. Its
+    `name` and `title` come from the class's own name and docstring unless it states them.
+    """
+
+    name: ClassVar[str]
+    title: ClassVar[str]
+    #: How the `ecg` preset differs from `paper`: each value with its reason.
+    ecg: ClassVar[Mapping[str, tuple[Value, str]]] = {}
+    #: How the names start of the parameters that `core` reads; its Verilog lists them.
+    core_parameters: ClassVar[tuple[str, ...]] = ()
+    #: The slowest grid on which the front end is computed.
+    grid_hz: ClassVar[float] = 20e3
+
+    preset: str = field(default="paper", kw_only=True)
+    adc_only: bool = field(default=False, kw_only=True)
+    electrodes: Electrodes = field(default=Electrodes(), kw_only=True)
+
+    def __init_subclass__(cls) -> None:
+        if "name" not in vars(cls):
+            cls.name = re.sub(r"(?<=[a-z0-9])(?=[A-Z])|_", "-", cls.__name__).strip("-").lower()
+        if "title" not in vars(cls):
+            cls.title = (cls.__doc__ or "a chain of your own").strip().split("\n")[0].rstrip(".")
+
+    @abstractmethod
+    def core(self) -> wiring.Component:
+        """The digital half, with a stream `out` of words."""
+
+    def front_end(self) -> dict[str, Stage]:
+        """The open-loop stages behind the electrodes, in order, by the name of their block."""
+        return {}
+
+    @abstractmethod
+    def loop(self, rng: np.random.Generator) -> Loop:
+        """The closed-loop analog half of one chip, whose mismatch and noise come from `rng`."""
+
+    @property
+    @abstractmethod
+    def coding(self) -> Coding:
+        """What the core's words mean."""
+
+    @property
+    def port(self) -> InputPort:
+        """What the electrodes see."""
+        return InputPort()
+
+    @property
+    @abstractmethod
+    def full_scale(self) -> float:
+        """The largest peak, in volts at the converter's input."""
+
+    @property
+    @abstractmethod
+    def band_hz(self) -> tuple[float, float]:
+        """The band that the chain is meant to carry."""
+
+    def widen(self, stage: str, factor: float) -> dict[str, Value]:
+        """Settings that give `stage`, or "converter", at least `factor` times the range."""
+        return {}
+
+    def converter_stages(self) -> dict[str, Stage]:
+        """Open-loop parts of the converter itself, such as its noise. `adc_only` keeps them."""
+        return {}
+
+    def loop_transfer(self) -> Transfer:
+        """What the closed loop does to the signal on purpose."""
+        return Transfer()
+
+    def digital_gain(self, hz: NDArray[np.float64]) -> NDArray[np.float64] | None:
+        """The zero-phase response of the core's own filter, if it has one."""
+        return None
+
+    @property
+    def drift_corner_hz(self) -> float:
+        """The corner of a high-pass with which the receiver removes drift; 0 for none."""
+        return 0.0
+
+    def notes(self) -> list[str]:
+        """What every run of this chain should say about how it is set."""
+        if not self.drift_corner_hz:
+            return []
+        return [f"drift is removed digitally, below {format_si(self.drift_corner_hz, 'Hz')}"]
+
+    def warnings(self, loop: Loop) -> list[str]:
+        """What the core flagged during the run that `loop` has finished."""
+        return []
+
+    def readings(self, loop: Loop) -> dict[str, float]:
+        """Figures that only this chain has, from the run that `loop` has finished."""
+        return {}
+
+    def lead_weights(self, lead: str) -> tuple[float, float]:
+        """How this chain forms a limb lead from leads I and II."""
+        return WilsonNetwork().weights(lead)
+
+    @classmethod
+    def configure(cls, preset: str, settings: Mapping[str, object] | None = None) -> Self:
+        """A preset, changed by `settings` such as `{"lna.noise": "2u"}`."""
+        return cls().under(preset, settings or {})
+
+    def under(self, preset: str, settings: Mapping[str, object]) -> Self:
+        if preset not in PRESETS:
+            raise unknown("preset", preset, PRESETS)
+        chain = replace(self, preset=preset)
+        values = chain._default_values() | chain._preset_values()
+        return chain.with_settings({**values, **settings})
+
+    def changes(self) -> dict[str, Value]:
+        """The values that differ from those of its preset."""
+        preset = self._default_values() | self._preset_values()
+        return {name: value for name, value in self.values().items() if value != preset[name]}
+
+    def with_settings(self, settings: Mapping[str, object]) -> Self:
+        specs = dict(self._specs())
+        changes: dict[str, dict[str, Value]] = {}
+        for given, value in settings.items():
+            name = given.strip().lower()
+            if name not in specs:
+                raise self._no_such_parameter(given)
+            block, _, part = name.partition(".")
+            changes.setdefault(block, {})[part] = specs[name].check(name, value)
+        blocks = self._blocks()
+        changed = {name: replace(blocks[name], **parts) for name, parts in changes.items()}
+        return replace(self, **changed)  # type: ignore[arg-type]
+
+    def values(self) -> dict[str, Value]:
+        return {
+            f"{name}.{part}": getattr(block, part)
+            for name, block in self._blocks().items()
+            for part in block.specs()
+        }
+
+    def parameters(self) -> list[Parameter]:
+        values, paper = self.values(), self._default_values()
+        preset = paper | self._preset_values()
+        reasons = {**_ECG_ELECTRODES, **self.ecg}
+        rows = []
+        for name, spec in self._specs():
+            origin, meaning = str(spec.origin), spec.meaning
+            if values[name] != preset[name]:
+                origin = "user"
+            elif values[name] != paper[name]:
+                reason = reasons[name][1] if self.preset == "ecg" else "taken out"
+                origin, meaning = str(ASSUMED), f"{meaning}; {self.preset}: {reason}"
+            rows.append(Parameter(name, values[name], spec.unit, spec.valid, origin, meaning))
+        return rows
+
+    def checked_core(self) -> wiring.Component:
+        try:
+            return self.core()
+        except ValueError as error:
+            raise BioadcError(f"{self.name} cannot be built with these settings: {error}") from None
+
+    @cached_property
+    def design(self) -> Design:
+        return generate(self.checked_core(), module_name(self.name))
+
+    @property
+    def nominal_gain(self) -> float:
+        return prod(stage.nominal_gain for stage in self.front_end().values())
+
+    @property
+    def delay_s(self) -> float:
+        """The front end's delay in its pass band."""
+        return 0.0 if self.adc_only else sum(stage.delay_s for stage in self.front_end().values())
+
+    def stages(self) -> dict[str, Stage]:
+        """Everything between the body and the loop."""
+        if self.adc_only:
+            return {"gain": _PlainGain(self.nominal_gain), **self.converter_stages()}
+        contact = Contact(self.electrodes, self.port)
+        return {"electrodes": contact, **self.front_end(), **self.converter_stages()}
+
+    def intended_filters(self) -> list[Transfer]:
+        """The analog filtering that is design and not loss, with unity gain in the pass band."""
+        stages = [] if self.adc_only else self.front_end().values()
+        shapes = [stage.transfer * Transfer(1 / stage.nominal_gain) for stage in stages]
+        shapes += [self.loop_transfer(), Transfer.highpass(self.drift_corner_hz)]
+        return [shape for shape in shapes if shape.poles]
+
+    def _blocks(self) -> dict[str, Block]:
+        members = {each.name: getattr(self, each.name) for each in fields(self)}
+        return {name: member for name, member in members.items() if isinstance(member, Block)}
+
+    def _specs(self) -> Iterator[tuple[str, Spec]]:
+        for name, block in self._blocks().items():
+            for part, spec in block.specs().items():
+                yield f"{name}.{part}", spec
+
+    def _default_values(self) -> dict[str, Value]:
+        defaults = type(self)().values()
+        return {name: defaults.get(name, value) for name, value in self.values().items()}
+
+    def _preset_values(self) -> dict[str, Value]:
+        if self.preset == "ecg":
+            return {name: value for name, (value, _) in {**_ECG_ELECTRODES, **self.ecg}.items()}
+        if self.preset == "ideal":
+            return {
+                f"{name}.{part}": value
+                for name, block in self._blocks().items()
+                for part, value in block.ideal_values().items()
+            }
+        return {}
+
+    def _no_such_parameter(self, given: str) -> BioadcError:
+        names = [name for name, _ in self._specs()]
+        same_part = [name for name in names if name.partition(".")[2] == given.lower()]
+        if same_part:
+            return BioadcError(f"{given!r} needs its stage; did you mean {' or '.join(same_part)}?")
+        listing = f"`bioadc chains {self.name}` lists them"
+        return unknown(f"{self.name} parameter", given, names, otherwise=listing)
+
+
+@dataclass(frozen=True)
+class _PlainGain(Stage):
+    gain: float
+
+    @property
+    def transfer(self) -> Transfer:
+        return Transfer(self.gain)
+
+    @property
+    def nominal_gain(self) -> float:
+        return self.gain

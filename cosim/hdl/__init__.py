@@ -1,0 +1,1 @@
+"""Verilog out of our cores, and in from users' sources."""
