@@ -1,1 +1,8 @@
-"""Synthesizable Amaranth cores: the digital half of every chain."""
+"""Synthesizable Amaranth cores: the digital half of every chain, and parts for your own design.
+
+`__init__.pyi` lists the public names.
+"""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -3,14 +3,13 @@
 import json
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
-from amaranth import ClockDomain, Const, Module, Value
-from amaranth.back import rtlil
 from amaranth.lib import wiring
 
 from bioadc.base.builds import cached, run_yosys, yosys_version
+from bioadc.cosim.hdl.elaboration import Elaborated, elaborate
 from bioadc.cosim.hdl.verilog_text import ModuleText
+from bioadc.cosim.hdl.yosys_text import YosysText, yosys_text
 
 _TO_NETLIST = """\
 read_rtlil design.il
@@ -55,37 +54,23 @@ def module_name(name: str) -> str:
 
 
 def generate(core: wiring.Component, top: str) -> Design:
-    """Turn a core into Verilog, with an asynchronous reset."""
-    module = module_text(core, top)
-    inputs, outputs = (
-        {name: len(Value.cast(port)) for name, port in ports(core, flow).items()}
-        for flow in (wiring.In, wiring.Out)
-    )
-    return Design(module.text, top, {"clk": 1, "rst": 1} | inputs, outputs, rising_edges_only=True)
+    """Turn a component into Verilog, with an asynchronous reset."""
+    elaborated = elaborate(core)
+    module = module_text(elaborated, top)
+    rising = isinstance(module, ModuleText) or module.rising_edges_only
+    return Design(module.text, top, elaborated.inputs, elaborated.outputs, rising)
 
 
-def ports(core: wiring.Component, flow: wiring.Flow) -> dict[str, Any]:
-    """A core's inputs or outputs by their names in Verilog. A constant `ready` is no port."""
-    return {
-        "_".join(map(str, path)): value
-        for path, member, value in core.signature.flatten(core)
-        if member.flow == flow and not isinstance(value, Const)
-    }
+def module_text(core: Elaborated, top: str) -> ModuleText | YosysText:
+    """Our printer drops initial values, so it gets only the cores for which it is proved."""
+    return printed(core, top) if core.ours else yosys_text(core, top)
 
 
-def module_text(core: wiring.Component, top: str) -> ModuleText:
-    m = Module()
-    m.domains.sync = sync = ClockDomain(async_reset=True)
-    m.submodules.core = core
-    inputs = {"clk": sync.clk, "rst": sync.rst} | ports(core, wiring.In)
-    outputs = ports(core, wiring.Out)
-    named_ports = [(name, Value.cast(port), None) for name, port in (inputs | outputs).items()]
-    source = rtlil.convert(m, ports=named_ports, emit_src=False)
-
+def printed(core: Elaborated, top: str) -> ModuleText:
     def build(folder: Path) -> None:
-        (folder / "design.il").write_text(source, encoding="utf-8")
+        (folder / "design.il").write_text(core.rtlil, encoding="utf-8")
         run_yosys(_TO_NETLIST, folder)
 
-    folder = cached("netlist", [source, _TO_NETLIST, yosys_version()], build)
+    folder = cached("netlist", [core.rtlil, _TO_NETLIST, yosys_version()], build)
     netlist = json.loads((folder / "netlist.json").read_bytes())["modules"]["top"]
-    return ModuleText(netlist, top, list(inputs), list(outputs))
+    return ModuleText(netlist, top, list(core.inputs), list(core.outputs))

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from amaranth import Fragment, Shape, Value
 from amaranth.lib import data, wiring
 
-from bioadc.cosim.hdl.design import ports
+from bioadc.cosim.hdl.elaboration import ports
 from bioadc.cosim.hdl.verilog_text import ModuleText
 
 _WIDTH = 97
@@ -39,7 +39,7 @@ def header(
         timing.append("The analog model uses " + ", ".join(map(" = ".join, delays.items())) + ".")
     sections = {
         "Parameters": [f"{name} = {value}" for name, value in parameters.items()] or ["None."],
-        "Ports": list(_ports(core, module)),
+        "Ports": list(_ports(core, module.inputs)),
         "Clocks": [
             *(f"{name}: rising edge; flip-flops: {n}" for name, n in sorted(module.clocks.items())),
             _RESET if "rst" in module.inputs else "None: the logic is combinational.",
@@ -51,7 +51,26 @@ def header(
         title = f"{type(part).__name__} ({name or 'this module'})"
         texts = (text for text in paragraphs.pop(type(part), []) if not text.startswith(_TIMING))
         sections[title] = "\n\n".join(texts).splitlines()
+    return _comment(opening, sections)
 
+
+def users_header(
+    core: wiring.Component,
+    inputs: Sequence[str],
+    opening: Sequence[str],
+    parameters: Mapping[str, str],
+) -> str:
+    """For a component of which we know no more than its ports and its docstring."""
+    sections = {
+        "Parameters": [f"{name} = {value}" for name, value in parameters.items()],
+        "Ports": list(_ports(core, inputs)),
+        "Reset": [_RESET, "Registers and memories also have initial values, which a chip lacks."],
+        type(core).__name__: inspect.cleandoc(type(core).__doc__ or "").splitlines(),
+    }
+    return _comment(opening, sections)
+
+
+def _comment(opening: Sequence[str], sections: Mapping[str, Sequence[str]]) -> str:
     lines = [wrapped for line in opening for wrapped in _wrap(line, "")]
     for title, rows in sections.items():
         if rows:
@@ -81,9 +100,9 @@ def _paragraphs(part: wiring.Component) -> list[str]:
     ]
 
 
-def _ports(core: wiring.Component, module: ModuleText) -> Iterator[str]:
+def _ports(core: wiring.Component, used: Sequence[str]) -> Iterator[str]:
     inputs, outputs = ports(core, wiring.In), ports(core, wiring.Out)
-    for name in [*module.inputs, *outputs]:
+    for name in [*used, *outputs]:
         port = (inputs | outputs).get(name)
         shape = Shape(1) if port is None else Value.cast(port).shape()
         notes = ["two's complement"] * shape.signed

@@ -21,12 +21,14 @@ Json = Mapping[str, Any]
 _WIDTH, _LONGEST_INLINED = 100, 64
 _SAME_WIDTH = {"$and": "&", "$or": "|", "$xor": "^", "$xnor": "~^", "$add": "+", "$sub": "-"}
 _COMPARISONS = {"$eq": "==", "$ne": "!=", "$lt": "<", "$le": "<=", "$gt": ">", "$ge": ">="}
-_UNARY = {"$not": "~", "$neg": "-"}
+_LOGICAL = {"$logic_and": "&&", "$logic_or": "||"}
+_DIVISIONS = {"$div": "/", "$divfloor": "/", "$mod": "%", "$modfloor": "%"}
+_UNARY = {"$not": "~", "$neg": "-", "$pos": "+"}
 _REDUCTIONS = {"$reduce_and": "&", "$reduce_or": "|", "$reduce_bool": "|", "$reduce_xor": "^"}
-_REDUCTIONS |= {"$logic_not": "~|"}
+_REDUCTIONS |= {"$logic_not": "~|", "$reduce_xnor": "~^"}
 _SHIFTS = {"$shl": "<<", "$sshl": "<<", "$shr": ">>", "$sshr": ">>>", "$shift": ">>"}
 _REGISTERS = ("$dff", "$adff")
-_SPARE = -1  # a shift is as wide as what it shifts, however little of it is kept
+_SPARE = -1  # a shift or a division is as wide as its operands, however little of it is kept
 
 
 @dataclass(eq=False)
@@ -46,6 +48,7 @@ class ModuleText:
     ----------
     inputs, outputs, text
     clocks : for each input that is a clock, how many flip-flops it has.
+    sources : for each signal and memory, its name in Amaranth's netlist, if it has one.
     partly_used : the signals of which some bits lead nowhere.
     """
 
@@ -59,6 +62,7 @@ class ModuleText:
         self.inputs = [n for n in inputs if n not in ("clk", "rst") or self._reads[ports[n][0]]]
         self.clocks = Counter[str]()
         self.outputs, self._taken = outputs, {top, *ports}
+        self.sources: dict[str, str] = {}
         self._declarations: list[str] = []
         self._statements: list[str] = []
 
@@ -117,11 +121,12 @@ class ModuleText:
             number += 1
             name = f"{stem}{number}"
         self._taken.add(name)
+        self.sources[name] = wanted
         return name
 
     def _value(self, bits: Bits, width: int | None = None, signed: bool = False) -> str:
         """`bits` as one operand, cut or extended to `width`."""
-        bits = list(bits[:width])
+        bits = list(bits[:width]) or ["0"]
         bits += [bits[-1] if signed and bits else "0"] * ((width or 0) - len(bits))
         parts, at = [], 0
         while at < len(bits):
@@ -144,7 +149,8 @@ class ModuleText:
         if not net.written:
             net.written, text = True, self._expression(net)
             # A signed result would change its meaning inside an unsigned expression.
-            plain = net.cell["type"] not in ("$mul", "$sshr") and len(text) <= _LONGEST_INLINED
+            plain = net.cell["type"] not in ("$mul", "$sshr", *_DIVISIONS)
+            plain &= len(text) <= _LONGEST_INLINED
             if whole and plain and not shared and self._used_once(net):
                 return text if re.fullmatch(r"~[\w\[\]:]+", text) else f"({text})"
             net.name = net.name or self._fresh("n")
@@ -176,7 +182,13 @@ class ModuleText:
         if kind in _UNARY:
             return _prefixed(_UNARY[kind], operands(width)[0])
         if kind == "$mul":  # at their own widths, so that synthesis sees how small it is
-            return " * ".join(operands(None, signed))
+            # Braces keep an operand's own operators from growing to the width of the product.
+            factors = operands(None, signed)
+            return " * ".join(f"{{{_bare(f)}}}" if f[0] in "(~" else f for f in factors)
+        if kind in _DIVISIONS:
+            return _division(kind, width, signed, *operands(width))
+        if kind in _LOGICAL and width == 1:
+            return f" {_LOGICAL[kind]} ".join(f"({_prefixed('|', v)})" for v in operands(None))
         if kind in _REDUCTIONS and width == 1:
             return _prefixed(_REDUCTIONS[kind], operands(None)[0])
         if kind in _COMPARISONS and width == 1:
@@ -254,6 +266,18 @@ class ModuleText:
         )
 
 
+def _division(kind: str, width: int, signed: bool, a: str, b: str) -> str:
+    """Verilog rounds a quotient toward zero, and Amaranth rounds it down."""
+    if not signed:
+        return f"{a} {_DIVISIONS[kind]} {b}"
+    quotient, rest = (f"{{$signed({_bare(a)}) {sign} $signed({_bare(b)})}}" for sign in "/%")
+    result = quotient if _DIVISIONS[kind] == "/" else rest
+    if not kind.endswith("floor"):
+        return result
+    mended = f"{quotient} - {width}'h1" if kind == "$divfloor" else f"{rest} + {b}"
+    return f"(|{rest}) && $signed({a} ^ {b}) < 0 ? {mended} : {result}"
+
+
 def _number(cell: Json, parameter: str) -> int:
     return int(cell["parameters"].get(parameter) or "0", 2)
 
@@ -268,7 +292,10 @@ def _driven_by(cell: Json) -> list[Bits]:
     pins = cell["connections"]
     if cell["type"] != "$mem_v2":
         bits = pins["Q" if cell["type"] in _REGISTERS else "Y"]
-        return [bits + [_SPARE] * (len(pins["A"]) - len(bits)) if cell["type"] in _SHIFTS else bits]
+        least = len(pins["A"]) if cell["type"] in _SHIFTS else 0
+        if cell["type"] in _DIVISIONS:  # the most negative number over -1 needs one more bit
+            least = max(len(pins["A"]), len(pins["B"])) + _number(cell, "A_SIGNED")
+        return [bits + [_SPARE] * (least - len(bits))]
     width = _number(cell, "WIDTH")
     return [pins["RD_DATA"][at : at + width] for at in range(0, len(pins["RD_DATA"]), width)]
 

@@ -20,8 +20,10 @@ from bioadc.commands.verilog.cores import CORES, build_core, defaults
 from bioadc.cosim.chains import CHAINS, ChainLike, is_own
 from bioadc.cosim.chains.chain import Chain
 from bioadc.cosim.hdl.design import module_name, module_text
+from bioadc.cosim.hdl.elaboration import elaborate
 from bioadc.cosim.hdl.verilator import run_verilator
-from bioadc.cosim.hdl.verilog_header import header
+from bioadc.cosim.hdl.verilog_header import header, users_header
+from bioadc.cosim.hdl.verilog_text import ModuleText
 from bioadc.lab.options import (
     ParameterOptions,
     spelled_out,
@@ -97,8 +99,8 @@ def verilog(
         subject = _core(key, stored | flatten(options.get("set") or {}))
 
     top = module_name(key) if module is None else _checked_name(module)
-    text = module_text(subject.core, top)
-    if top in (*text.inputs, *text.outputs):
+    core = elaborate(subject.core)
+    if top in (*core.inputs, *core.outputs):
         raise BioadcError(f"{key} has a port called {top}; give --module another name")
     command = [
         "bioadc verilog",
@@ -112,8 +114,14 @@ def verilog(
         f"Verilog-2005, written by bioadc {version('bioadc')}. To write it again:",
         f"{' '.join(command)} --out .",
     ]
-    comment = header(subject.core, text, opening, subject.parameters, subject.delays)
-    waivers = "".join(_WAIVER.format(top=top, signal=name) for name in sorted(text.partly_used))
+    text = module_text(core, top)
+    if isinstance(text, ModuleText):
+        comment = header(subject.core, text, opening, subject.parameters, subject.delays)
+        waivers = "".join(_WAIVER.format(top=top, signal=name) for name in sorted(text.partly_used))
+        waivers = _WHY_UNUSED + waivers if waivers else "// This module needs no waiver.\n"
+    else:
+        comment = users_header(subject.core, list(core.inputs), opening, subject.parameters)
+        waivers = "// Yosys wrote this module from your component. No warning is waived.\n"
     title = subject.title.replace('"', "'")
     folder = Path(out).expanduser()
     files = {
@@ -121,11 +129,7 @@ def verilog(
         f"{top}.core": _sealed(
             _CORE_FILE.format(top=top, version=version("bioadc"), title=title), "#"
         ),
-        f"{top}.vlt": _sealed(
-            _WAIVERS.format(top=top)
-            + (_WHY_UNUSED + waivers if waivers else "// This module needs no waiver.\n"),
-            "//",
-        ),
+        f"{top}.vlt": _sealed(_WAIVERS.format(top=top) + waivers, "//"),
     }
     _write(folder, files)
     return folder / f"{top}.v"

@@ -19,7 +19,7 @@ from bioadc.base.builds import run_yosys
 from bioadc.cli import main
 from bioadc.commands.verilog.cores import CORES, build_core
 from bioadc.cosim.chains import CHAINS, chain_class
-from bioadc.cosim.hdl.design import ports
+from bioadc.cosim.hdl.elaboration import ports
 from bioadc.cosim.hdl.verilator import run_verilator
 
 CASES = {name: (name, {}) for name in (*CHAINS, *CORES)} | {

@@ -1,0 +1,65 @@
+"""A user's Amaranth component as the Verilog that Yosys itself writes."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+
+from bioadc.base.builds import cached, run_yosys, yosys_version
+from bioadc.base.errors import BioadcError
+from bioadc.cosim.hdl.elaboration import Elaborated
+
+# Simulators differ on unknown bits, so each becomes the 0 of Amaranth's simulator. For that, a
+# memory that an address can overshoot becomes registers. `proc` leaves no `always @*`, which
+# Icarus would not run at time 0.
+_TO_VERILOG = """\
+read_rtlil design.il
+hierarchy -check -top top
+proc -norom
+flatten -noscopeinfo
+delete t:$print t:$check
+memory_collect
+setundef -zero -params
+memory_map t:$mem_v2 {full_memories}
+setundef -zero -undriven -init
+opt_clean -purge
+write_json netlist.json
+rename top {top}
+write_verilog -noattr design.v
+"""
+_FULL_MEMORIES = " ".join(f"r:SIZE={2**bits} %d" for bits in range(25))
+_CLOCK_PINS = ("CLK", "RD_CLK", "WR_CLK")
+
+
+@dataclass(frozen=True)
+class YosysText:
+    text: str
+    rising_edges_only: bool
+
+
+def yosys_text(core: Elaborated, top: str) -> YosysText:
+    script = _TO_VERILOG.format(top=top, full_memories=_FULL_MEMORIES)
+
+    def build(folder: Path) -> None:
+        (folder / "design.il").write_text(core.rtlil, encoding="utf-8")
+        run_yosys(script, folder)
+
+    folder = cached("component", [core.rtlil, script, yosys_version()], build)
+    netlist = json.loads((folder / "netlist.json").read_bytes())["modules"]["top"]
+    (clk,) = netlist["ports"]["clk"]["bits"]
+    edges = set()
+    others = {bit for name in core.outputs for bit in netlist["ports"][name]["bits"]}
+    for cell in netlist["cells"].values():
+        for pin, bits in cell["connections"].items():
+            if pin not in _CLOCK_PINS:
+                others.update(bits)
+                continue
+            used = cell["parameters"].get(f"{pin}_ENABLE", "1")[::-1]
+            rising = cell["parameters"][f"{pin}_POLARITY"][::-1]
+            edges |= {(bit, rising[n] == "1") for n, bit in enumerate(bits) if used[n] == "1"}
+    if any(isinstance(bit, str) for bit, _ in edges):
+        raise BioadcError(
+            f"{core.name} has a clock domain whose clock nothing drives; "
+            "drive it from ClockSignal() or from an input"
+        )
+    text = (folder / "design.v").read_text(encoding="utf-8")
+    return YosysText(text, edges <= {(clk, True)} and clk not in others)
