@@ -48,7 +48,7 @@ class ModuleText:
     ----------
     inputs, outputs, text
     clocks : for each input that is a clock, how many flip-flops it has.
-    sources : for each signal and memory, its name in Amaranth's netlist, if it has one.
+    sources : for each signal, its name in Amaranth's netlist, if it has one.
     partly_used : the signals of which some bits lead nowhere.
     """
 

@@ -1,6 +1,7 @@
 """A user's Amaranth component as the Verilog that Yosys itself writes."""
 
 import json
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -38,12 +39,14 @@ class YosysText:
 
 def yosys_text(core: Elaborated, top: str) -> YosysText:
     script = _TO_VERILOG.format(top=top, full_memories=_FULL_MEMORIES)
+    # Each cell states its own signedness, but Yosys lets a signed wire extend in an unsigned shift.
+    source = re.sub(r"(?m)^( *wire [\w ]*)signed ", r"\1", core.rtlil)
 
     def build(folder: Path) -> None:
-        (folder / "design.il").write_text(core.rtlil, encoding="utf-8")
+        (folder / "design.il").write_text(source, encoding="utf-8")
         run_yosys(script, folder)
 
-    folder = cached("component", [core.rtlil, script, yosys_version()], build)
+    folder = cached("component", [source, script, yosys_version()], build)
     netlist = json.loads((folder / "netlist.json").read_bytes())["modules"]["top"]
     (clk,) = netlist["ports"]["clk"]["bits"]
     edges = set()

@@ -6,7 +6,6 @@ two designs that agree go on agreeing. The printer's names only say which signal
 """
 
 import json
-import re
 
 import pytest
 
@@ -17,6 +16,7 @@ from bioadc.cosim.chains import CHAINS, chain_class
 from bioadc.cosim.hdl.design import module_text
 from bioadc.cosim.hdl.elaboration import elaborate
 
+MEMORY = ("SIZE", "OFFSET", "WIDTH", "RD_CLK_ENABLE", "WR_CLK_ENABLE", "WR_CLK_POLARITY")
 PREPARE = """
 read_rtlil gold.il
 hierarchy -top top
@@ -25,8 +25,9 @@ rename top gold
 read_verilog gate.v
 proc -norom
 memory_collect
-memory_map
-opt_expr
+memory_nordff
+memory_map r:WR_PORTS=0
+opt -nodffe -nosdff -mux_undef
 wreduce
 opt_clean
 setattr -unset init
@@ -45,6 +46,20 @@ equiv_status -assert
 """
 
 
+def cut_out_memories(netlist):
+    """Two memories of one kind, given the same, give the same. So their pins become ports."""
+    kinds = []
+    for name, cell in list(netlist["cells"].items()):
+        if cell["type"] == "$mem_v2":
+            del netlist["cells"][name]
+            for pin in ("WR_CLK", "WR_EN", "WR_ADDR", "WR_DATA", "RD_ADDR", "RD_DATA"):
+                way = "input" if pin == "RD_DATA" else "output"
+                port = {"direction": way, "bits": cell["connections"][pin]}
+                netlist["ports"][f"{pin}{len(kinds)}"] = port
+            kinds.append([int(cell["parameters"][key], 2) for key in MEMORY])
+    return kinds
+
+
 def prove(name, folder, old="", new=""):
     built = chain_class(name).configure("ecg").core() if name in CHAINS else build_core(name, {})[0]
     core = elaborate(built)
@@ -59,10 +74,12 @@ def prove(name, folder, old="", new=""):
     for port in gold["ports"].keys() - gate["ports"].keys():  # an unused clk or rst
         assert port in ("clk", "rst")
         gate["ports"][port] = {"direction": "input", "bits": [10**6 + len(port)]}
+    assert cut_out_memories(gold) == cut_out_memories(gate)
     pairs = {}
     for wire, net in gate["netnames"].items():
-        stem, row = re.fullmatch(r"(.*?)(\[\d+\]|)", wire).groups()
-        twin = gold["netnames"].get(module.sources.get(stem, "?") + row)
+        twin = gold["netnames"].get(module.sources.get(wire))
+        if twin and len(twin["bits"]) != len(net["bits"]):  # the export leaves constant bits out
+            twin = twin | {"bits": [bit for bit in twin["bits"] if isinstance(bit, int)]}
         if twin and len(twin["bits"]) == len(net["bits"]):
             pairs[wire] = twin, net
     for side, netlist in enumerate((gold, gate)):
