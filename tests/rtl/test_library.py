@@ -56,7 +56,9 @@ def test_the_example_reads_half_of_full_scale(tmp_path):
 def test_the_page_lists_every_name_and_its_design_runs(tmp_path):
     page = (ROOT / "docs/cores.md").read_text(encoding="utf-8")
     assert [name for name in rtl.__all__ if f"`{name}`" not in page] == []
-    assert python("-c", re.search(r"```python(.*?)```", page, re.S)[1], folder=tmp_path) == "512 63\n"
+    assert (
+        python("-c", re.search(r"```python(.*?)```", page, re.S)[1], folder=tmp_path) == "512 63\n"
+    )
 
 
 @pytest.mark.parametrize(
