@@ -41,7 +41,7 @@ opt_merge
 opt_clean -purge
 clk2fflogic
 opt_merge
-equiv_induct -seq 2
+equiv_induct -seq 1
 equiv_status -assert
 """
 
