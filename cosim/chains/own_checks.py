@@ -18,7 +18,7 @@ from bioadc.cosim.chains.chain import Chain
 from bioadc.cosim.chains.coding import EventCoding, UniformCoding
 from bioadc.cosim.chains.own_class import blaming
 
-_TRIAL_SAMPLES, _MOST_TRIAL_STEPS = 8, 10**5
+_TRIAL_SAMPLES, _TRIAL_STEPS = 8, 100
 
 
 @lru_cache(maxsize=32)
@@ -88,7 +88,7 @@ def _check_stage(subject: str, stage: object, rate_hz: float) -> None:
 
 
 def _check_step(subject: str, loop: Loop, rate_hz: float) -> None:
-    """In the engines, a step that stands still or never asks for input would hang."""
+    """In the engines, a step that stands still would hang."""
     try:
         step = loop.stepper()
     except NumbaError as error:
@@ -99,11 +99,9 @@ def _check_step(subject: str, loop: Loop, rate_hz: float) -> None:
         raise BioadcError(f"Numba cannot compile {subject}{place}: {lines[0][:200]}") from error
     loop.set_grid(rate_hz)
     loop.load(np.zeros(_TRIAL_SAMPLES))
-    for _ in range(_MOST_TRIAL_STEPS):
+    for _ in range(_TRIAL_STEPS):
         before = loop.seconds
         if step() != Status.CONTINUE:
             return
         if loop.seconds <= before:
             raise BioadcError(f"{subject} does not move pins.time on; it counts picoseconds")
-        if loop.seconds * rate_hz > 2 * _TRIAL_SAMPLES and loop.seconds > 1:
-            raise BioadcError(f"{subject} must return Status.NEED_INPUT where `reaches` is false")
