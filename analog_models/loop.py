@@ -41,6 +41,8 @@ _STEP = ctypes.PYFUNCTYPE(ctypes.c_int64, *[ctypes.c_void_p] * 4)
 
 
 class Status(IntEnum):
+    """What a step function returns."""
+
     CONTINUE = 0
     NEED_INPUT = 1
     STALLED = 2
@@ -158,6 +160,7 @@ def grid_position(feed: Record, time: int) -> float:
 
 @helper
 def reaches(feed: Record, time: int) -> bool:
+    """Whether the input is known up to `time`."""
     return int(grid_position(feed, time)) + 1 < feed.first + feed.count
 
 

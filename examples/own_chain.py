@@ -16,7 +16,7 @@ from bioadc import analog_models as analog
 from bioadc.analog_models import ASSUMED, Status, parameter
 from bioadc.rtl import Cic
 
-ORDER, RATIO = 4, 32  # of the decimator
+ORDER, RATIO = 4, 64  # of the decimator
 
 
 class Core(wiring.Component):
@@ -24,7 +24,7 @@ class Core(wiring.Component):
 
     comparators: In(2)
     dac: Out(2, init=0b01)
-    out: Out(stream.Signature(signed(23), always_ready=True))
+    out: Out(stream.Signature(signed(27), always_ready=True))
 
     def elaborate(self, platform):
         m = Module()
@@ -45,11 +45,11 @@ class Modulator(analog.Block):
     NTF(z) = (z - 1)³ / ((z - 1)³ + a3 (z - 1)² + a2 (z - 1) + a1)
     """
 
-    clock: float = parameter(32e3, "Hz", (1e3, 1e7), ASSUMED, "sampling rate")
+    clock: float = parameter(64e3, "Hz", (1e3, 1e7), ASSUMED, "sampling rate")
     vref: float = parameter(0.02, "V", (1e-3, 10), ASSUMED, "the DAC gives -vref, 0 or vref")
-    a1: float = parameter(0.044, "", (0, 2), ASSUMED, "feedback into the first integrator")
-    a2: float = parameter(0.288, "", (0, 2), ASSUMED, "into the second")
-    a3: float = parameter(0.8, "", (0, 3), ASSUMED, "into the third")
+    a1: float = parameter(0.25, "", (0, 2), ASSUMED, "feedback into the first integrator")
+    a2: float = parameter(0.95, "", (0, 2), ASSUMED, "into the second")
+    a3: float = parameter(1.5, "", (0, 3), ASSUMED, "into the third")
     noise: float = parameter(0.0, "V", (0, 1), ASSUMED, "rms of each sample", ideal=0.0)
 
 
@@ -64,6 +64,7 @@ def step(s, p, pins, feed):
     s.x2 += s.x1 + p.a2 * error
     s.x1 += p.a1 * error
     s.u, s.clocks = u, s.clocks + 1
+    s.clipped += (abs(s.x3) > 4 * p.vref) * (edge - pins.time)
     pins.time, pins.clk = edge, 1
     pins.comparators = (s.x3 + u > -p.vref / 2) + 2 * (s.x3 + u > p.vref / 2)
     return Status.CONTINUE
@@ -80,7 +81,7 @@ class ThirdOrder(bioadc.Chain):
         return Core()
 
     def loop(self, rng):
-        state = analog.record(clocks=0, u=0.0, x1=0.0, x2=0.0, x3=0.0)
+        state = analog.record(clipped=0, clocks=0, u=0.0, x1=0.0, x2=0.0, x3=0.0)
         period = 1e12 / self.modulator.clock  # time counts picoseconds
         params = analog.record(**vars(self.modulator), period=period, key=analog.draw_key(rng))
         pinout = analog.Pinout(data=("comparators",), outputs=("dac",))
@@ -95,7 +96,7 @@ class ThirdOrder(bioadc.Chain):
         return bioadc.UniformCoding(
             step=self.modulator.vref / (2 * RATIO**ORDER),
             zero=0,
-            bits=23,
+            bits=27,
             signed=True,
             rate_hz=self.modulator.clock / RATIO,
             latency_s=(ORDER + ORDER * (RATIO - 1) / 2 + 1) / self.modulator.clock,
@@ -103,7 +104,7 @@ class ThirdOrder(bioadc.Chain):
 
     @property
     def full_scale(self):
-        return 0.7 * self.modulator.vref  # the loop is stable up to here
+        return 0.4 * self.modulator.vref  # the loop is stable a little beyond this
 
 
 def predicted_sndr_db(chain, vpp):

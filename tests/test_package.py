@@ -28,7 +28,21 @@ def test_the_wheel_holds_every_source_file(tmp_path):
         assert {name for name in wheel.namelist() if "dist-info" not in name} == expected
 
 
-def test_every_public_name_exists_and_is_documented():
-    page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
-    for name in bioadc.__all__:
-        assert getattr(bioadc, name).__doc__ and re.search(rf"`{name}\b", page), name
+def test_a_checkout_imports_whole_without_the_editable_install():
+    """After `pip install .`, the folder `bioadc` in the checkout hides the installed one."""
+    program = (
+        "import sys; sys.meta_path[:] = [f for f in sys.meta_path if 'ditable' not in repr(f)]; "
+        "import bioadc.rtl; print(len(bioadc.chains()), bioadc.rtl.__file__)"
+    )
+    done = subprocess.run([sys.executable, "-c", program], cwd=ROOT, capture_output=True, text=True)
+    assert done.stdout.strip() == f"5 {ROOT / 'rtl' / '__init__.py'}"
+
+
+@pytest.mark.parametrize("package", [bioadc, bioadc.analog_models, bioadc.rtl])
+def test_every_public_name_exists_and_is_documented(package):
+    pages = "".join(
+        (ROOT / "docs" / f"{page}.md").read_text(encoding="utf-8")
+        for page in ("api", "own-chain", "cores")
+    )
+    for name in package.__all__:
+        assert getattr(package, name).__doc__ and re.search(rf"[`.]{name}\b", pages), name

@@ -1,3 +1,4 @@
+from pathlib import Path
 import csv
 import json
 import os
@@ -161,6 +162,10 @@ def test_a_dask_cluster_gives_the_same_numbers(chips, tmp_path):
             options = ("--nthreads", 1, "--no-nanny", "--local-directory", tmp_path)
             stack.enter_context(process("dask", "worker", address, *loopback, *options))
         table = bioadc.sweep(**SAR, chips=CHIPS, scheduler=address).table
+        own = {"over": {"muscle.corner": [30, 60]}, "tone": 20, "points": 4096}
+        file = Path(__file__).parents[3] / "examples" / "own_stage.py"
+        far = bioadc.sweep(file, scheduler=address, **own).table
+    assert_same_figures(far, bioadc.sweep(file, workers=1, **own).table)
     assert_same_figures(table, chips.table)
 
 
