@@ -142,6 +142,15 @@ class Loop:
             return 0.0
         return int(self.state["clipped"][0]) / max(int(self.pins["time"][0]), 1)
 
+    def check_pace(self) -> None:
+        """A step that never asks for more input would run for ever."""
+        feed = self.feed[0]
+        if self.seconds > (feed["first"] + feed["count"]) * feed["spacing"] / PS_PER_S + 1:
+            raise BioadcError(
+                "the step function runs on past its input; return Status.NEED_INPUT where "
+                "`reaches` is false"
+            )
+
     def fault(self, status: int) -> BioadcError:
         when = format_si(self.seconds, "s")
         return BioadcError(f"the digital half {_FAULTS[Status(status)].format(when)}")

@@ -54,6 +54,7 @@ class SarConverter(Block):
 
     bits: int = parameter(8, "", (4, _MOST_BITS), PUBLISHED, "resolution; one clock for each bit")
     rate: float = parameter(10e3, "Hz", (100, 1e6), PUBLISHED, "samples a second")
+    clock: float = parameter(0.0, "Hz", (0, 1e10), ASSUMED, "for your own RTL; 0: rate × bits")
     vref: float = parameter(0.5, "V", (0.01, 10), PUBLISHED, "full swing")
     unit: float = parameter(24e-15, "F", (1e-16, 1e-10), PUBLISHED, "unit capacitor")
     mismatch: float = parameter(0.025, "", (0, 0.2), FITTED, "sigma of one unit: DNL", ideal=0.0)
@@ -63,8 +64,8 @@ class SarConverter(Block):
     offset: float = parameter(1e-3, "V", (-0.5, 0.5), ASSUMED, "of the comparator", ideal=0.0)
 
     @property
-    def clock(self) -> float:
-        return self.rate * self.bits
+    def clock_hz(self) -> float:
+        return self.clock or self.rate * self.bits
 
     def loop(self, hold: SampleAndHold, rng: np.random.Generator) -> Loop:
         units = np.append(2.0 ** np.arange(self.bits), 1.0)
@@ -73,7 +74,7 @@ class SarConverter(Block):
         shares[: self.bits] = capacitors[:-1] / capacitors.sum()
         switches = np.arange(256)[:, np.newaxis] >> np.arange(8) & 1
         params = record(
-            period=PS_PER_S / self.clock,
+            period=PS_PER_S / self.clock_hz,
             low_byte=(switches * shares[:8]).sum(axis=1),
             high_byte=(switches * shares[8:]).sum(axis=1),
             vref=self.vref,
@@ -103,10 +104,10 @@ def _share(p: Record, code: int) -> float:
 def step(s: Record, p: Record, pins: Record, feed: Record) -> Status:
     """Track in the first half of a clock if told to, and decide in the second half."""
     edge = edge_time(s.edges + 1, p.period)
+    middle = (pins.time + edge) >> 1
+    if not reaches(feed, middle):
+        return Status.NEED_INPUT
     if pins.sample:
-        middle = (pins.time + edge) >> 1
-        if not reaches(feed, middle):
-            return Status.NEED_INPUT
         volts = input_at(feed, middle)
         x = min(abs(2 * volts / p.vref), 1.0)
         error = p.pedestal + p.bow * (1 - x * x) + p.hold_noise * normal(p.hold_key, s.edges)

@@ -23,7 +23,7 @@ def simulation(setup, clocks):
 
 def clock_hz(chain):
     values = chain.values()
-    return values.get("modulator.clock") or values.get("timer.rate") or chain.adc.clock
+    return values.get("modulator.clock") or values.get("timer.rate") or chain.adc.clock_hz
 
 
 def engine(name, simulator=None):

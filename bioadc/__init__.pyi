@@ -1,5 +1,3 @@
-from . import analog_models as analog_models
-from . import rtl as rtl
 from .base.errors import BioadcError as BioadcError
 from .commands.capture.api import capture as capture
 from .commands.chains.api import chains as chains

@@ -61,6 +61,8 @@ class Simulation:
         self.loop_seconds = 0.0  # wall time, without builds
         self.beats_s: list[float] | None = None  # what a core with a beat detector has found
         self._signal, self._seconds = signal, seconds
+        if math.isfinite(chain.affordable_s):  # so that progress shows
+            block_size = min(block_size, math.ceil(chain.affordable_s * self.rate_hz / 200))
         self._starts = range(-lead, math.ceil(seconds * self.rate_hz) + lead, block_size)
 
     @property
@@ -94,7 +96,7 @@ class Simulation:
                 self.loop_seconds = time.perf_counter() - started
                 streams = {
                     name: words[words["stream"] == index]
-                    for index, name in enumerate(design.streams)
+                    for index, name in enumerate(design.reports)
                 }
                 if len(streams["out"]):
                     last_heard = self.loop.seconds

@@ -5,7 +5,11 @@ import sys
 import zipfile
 from pathlib import Path
 
+import pytest
+
 import bioadc
+import bioadc.analog_models
+import bioadc.rtl
 
 ROOT = Path(__file__).parents[1]
 FOLDERS = ("bioadc", "analog_models", "cosim", "fpga", "rtl")

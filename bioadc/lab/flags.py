@@ -59,7 +59,9 @@ def add_settings(parser: argparse.ArgumentParser, default_preset: str | None) ->
         metavar="STAGE.NAME=VALUE",
         help="change one parameter; SI prefixes work, as in 161.8p; may be repeated",
     )
-    group.add_argument("--config", metavar="FILE.toml", help="parameters from a file")
+    group.add_argument(
+        "--config", metavar="FILE.toml", help="parameters, and your own RTL or netlists"
+    )
 
 
 def add_seed(parser: argparse._ActionsContainer) -> None:
@@ -80,7 +82,23 @@ def add_simulation(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--simulator", metavar="NAME", help="for cocotb: verilator (default) or icarus"
     )
-    group.add_argument("--rtl", metavar="FILE.v", help="your own digital half in place of ours")
+    add_rtl(group)
+    add_solver(group)
+
+
+def add_rtl(parser: argparse._ActionsContainer) -> None:
+    parser.add_argument(
+        "--rtl",
+        action="append",
+        metavar="FILE.v",
+        help="your own digital half, with our ports; may be repeated",
+    )
+
+
+def add_solver(parser: argparse._ActionsContainer) -> None:
+    parser.add_argument(
+        "--solver", metavar="NAME", help="for a [converter]: native (where it can) or ngspice"
+    )
 
 
 def add_file_facts(parser: argparse._ActionsContainer) -> None:

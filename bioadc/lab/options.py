@@ -31,6 +31,7 @@ class SimulationOptions(ChipOptions, total=False):
     engine: str | None
     simulator: str | None
     rtl: Rtl | None
+    solver: str | None
 
 
 class ToneOptions(TypedDict, total=False):

@@ -1,8 +1,7 @@
 """Turns the options that every command shares into a chain, a seed and an engine."""
 
-import tomllib
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from importlib.metadata import version
 from pathlib import Path
@@ -10,6 +9,7 @@ from typing import Any
 
 from bioadc.analog_models.loop import MAX_BLOCK
 from bioadc.base.errors import BioadcError, unknown
+from bioadc.base.files import file_digests
 from bioadc.base.folders import PathLike
 from bioadc.cosim.chains import CHAINS, ChainLike, is_ours, is_own
 from bioadc.cosim.chains.chain import Chain
@@ -17,14 +17,13 @@ from bioadc.cosim.chains.own_checks import check_chain
 from bioadc.cosim.chains.own_class import chain_to_start_from
 from bioadc.cosim.engines import EngineChoice
 from bioadc.cosim.hdl.design import Design
+from bioadc.cosim.own.assembly import assemble
+from bioadc.cosim.own.table import OWN_TABLES, Table
 from bioadc.cosim.own.user_design import read_design
 from bioadc.cosim.signals import Signal
 from bioadc.cosim.simulation import Simulation
+from bioadc.lab.design_file import flatten, read_design_file, refuse_tables
 from bioadc.lab.options import Rtl, Settings
-
-CONFIG_FORMAT = 1
-_CONFIG_KEYS = {"format": int, "chain": str, "preset": str, "seed": int, "adc_only": bool}
-_MAX_CONFIG_BYTES = 2**20
 
 
 @dataclass(frozen=True)
@@ -39,6 +38,7 @@ class Setup:
     engine: EngineChoice = EngineChoice()
     design: Design | None = None
     chosen: frozenset[str] = frozenset()
+    config_digest: tuple[tuple[str, str], ...] = ()
 
     def simulation(self, signal: Signal, seconds: float, block_size: int = MAX_BLOCK) -> Simulation:
         return Simulation(
@@ -57,6 +57,8 @@ class Setup:
             "rtl": self.design.file if self.design else None,
             "seed": int(self.seed),
             "parameters": self.chain.values(),
+            **(own := self.chain.provenance()),
+            "digests": dict(self.config_digest) | own["digests"],
         }
 
 
@@ -73,9 +75,17 @@ def prepare(
     simulator: str | None = None,
     waves: bool = False,
     rtl: Rtl | None = None,
+    solver: str | None = None,
+    usable: Collection[str] = OWN_TABLES,
+    observe: bool = True,
 ) -> Setup:
-    """Check the shared options. `set` wins over `config`, and that over the preset."""
-    options, values = read_config(config) if config is not None else ({}, {})
+    """Check the shared options. `set` wins over `config`, and that over the preset.
+
+    `usable` are the tables of own parts that the command can take. Without `observe`, a user's
+    RTL is not run to see what its words mean.
+    """
+    options, values, tables = read_design_file(config)
+    refuse_tables(tables, usable)
     if chain is None and "chain" not in options:
         raise BioadcError("no chain chosen; give --chain, with a name from `bioadc chains`")
     start = chain_to_start_from(options["chain"] if chain is None else chain)
@@ -84,17 +94,28 @@ def prepare(
     if start.preset != "paper":
         default_preset = start.preset
     preset = str(preset or options.get("preset", default_preset)).lower()
-    settings = {**start.changes(), **values, **flatten(set or {})}
+    given = {name.strip(): value for name, value in flatten(set or {}).items()}
+    if rtl is not None:
+        tables.setdefault("rtl", Table("rtl"))
+    if "rtl" in tables and any(name.startswith("words.") for name in given):
+        tables.setdefault("words", Table("words"))
+    for name, table in tables.items():
+        own = {key: given.pop(key) for key in list(given) if key.startswith(f"{name}.")}
+        tables[name] = replace(table, settings={k.partition(".")[2]: v for k, v in own.items()})
+    settings = {**start.changes(), **values, **given}
     configured = start.under(preset, settings)
     if not is_ours(type(configured)):
         check_chain(configured)
-    chosen = [*settings, *(configured.ecg if preset == "ecg" else ())]
+    chosen = frozenset([*settings, *(configured.ecg if preset == "ecg" else ())])
+    choice = EngineChoice.of(engine, simulator, waves)
+    configured = replace(configured, adc_only=adc_only or options.get("adc_only", start.adc_only))
     return Setup(
-        replace(configured, adc_only=adc_only or options.get("adc_only", start.adc_only)),
+        assemble(configured, tables, solver),
         options.get("seed", 0) if seed is None else seed,
-        EngineChoice.of(engine, simulator, waves),
+        choice,
         None if rtl is None else read_design(rtl, configured),
-        frozenset(name.strip() for name in chosen),
+        chosen,
+        tuple(file_digests([Path(config)], Path(config).parent).items()) if config else (),
     )
 
 
@@ -117,9 +138,12 @@ def prepare_every_chain(
     set: Settings | None = None,
     config: PathLike | None = None,
     seed: int | None = None,
+    solver: str | None = None,
 ) -> list[Setup]:
     """As `prepare`. A parameter file that names a chain is for that chain alone."""
-    options, values = read_config(config) if config is not None else ({}, {})
+    options, values, tables = read_design_file(config)
+    if tables and "chain" not in options:
+        raise BioadcError(f'{config} has parts of your own, and must name its chain: chain = "sar"')
     given = list(named) if isinstance(named, list | tuple) else [] if named is None else [named]
     chains = [chain_to_start_from(each) for each in given]
     if all(map(is_own, given)):
@@ -131,65 +155,20 @@ def prepare_every_chain(
     for name, count in Counter(each.name for each in chains).items():
         if count > 1:
             raise BioadcError(f"two chains are called {name}; give your class another `name`")
-    shares = settings_by_chain({**values, **flatten(set or {})}, chains)
+    settings = {**values, **flatten(set or {})}
+    own = {key: settings.pop(key) for key in list(settings) if key.partition(".")[0] in tables}
+    shares = settings_by_chain(settings, chains)
     return [
         prepare(
             chain,
             options.get("preset", default_preset),
             preset=preset,
-            set=settings,
-            config=config if owner and chain.name == owner.name else None,
+            set=share | own if is_owner else share,
+            config=config if is_owner else None,
+            solver=solver if is_owner or not owner else None,
             seed=options.get("seed") if seed is None else seed,
             adc_only=options.get("adc_only", False),
         )
-        for chain, settings in zip(chains, shares, strict=True)
+        for chain, share in zip(chains, shares, strict=True)
+        for is_owner in [owner and chain.name == owner.name]
     ]
-
-
-def read_config(path: PathLike) -> tuple[dict[str, Any], dict[str, object]]:
-    """A parameter file's top-level options, and its `stage.name` values."""
-    try:
-        with Path(path).open("rb") as file:
-            raw = file.read(_MAX_CONFIG_BYTES + 1)
-        if len(raw) > _MAX_CONFIG_BYTES:
-            raise BioadcError(f"{path} is over 1 MB, so it is no parameter file; check --config")
-        utf16 = raw[:2] in (b"\xff\xfe", b"\xfe\xff")
-        document = tomllib.loads(raw.decode("utf-16" if utf16 else "utf-8-sig"))
-    except OSError as error:
-        raise BioadcError(f"cannot read {path}: {error.strerror}; check --config") from None
-    except UnicodeDecodeError:
-        raise BioadcError(f"{path} is not UTF-8 or UTF-16 text; save it as UTF-8") from None
-    except tomllib.TOMLDecodeError as error:
-        raise BioadcError(
-            f'{path} is not valid TOML: {error}; put values with a prefix in quotes, as in "2.2p"'
-        ) from None
-
-    entries = flatten(document)
-    options: dict[str, Any] = {key: value for key, value in entries.items() if "." not in key}
-    for key, value in options.items():
-        if key not in _CONFIG_KEYS:
-            mend = "parameters belong in their stage's table, such as [lna]"
-            raise unknown(f"option in {path} called", key, _CONFIG_KEYS, otherwise=mend)
-        if type(value) is not _CONFIG_KEYS[key]:
-            wanted = {int: "a whole number", str: "a name in quotes", bool: "true or false"}
-            raise BioadcError(
-                f"{key} in {path} cannot be {value!r}; give {wanted[_CONFIG_KEYS[key]]}"
-            )
-    if options.get("format", CONFIG_FORMAT) != CONFIG_FORMAT:
-        raise BioadcError(
-            f"{path} has format {options['format']}, and this bioadc reads format "
-            f"{CONFIG_FORMAT}; upgrade bioadc"
-        )
-    if is_own(options.get("chain", "")):
-        options["chain"] = str(Path(path).parent / options["chain"])
-    return options, {key: value for key, value in entries.items() if "." in key}
-
-
-def flatten(tables: Settings) -> dict[str, object]:
-    flat: dict[str, object] = {}
-    for key, value in tables.items():
-        if isinstance(value, Mapping):
-            flat |= {f"{key}.{name}".lower(): each for name, each in flatten(value).items()}
-        else:
-            flat[str(key).lower()] = value
-    return flat

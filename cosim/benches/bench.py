@@ -79,9 +79,8 @@ class Bench:
         self._queue, self._spent = deque[Samples](), 0
 
         self._watching = False
-        ready = {f"{stream}_ready" for stream in self._design.streams}
         for name, handle in self._inputs.items():
-            self.pins[name] = int(name in ready)
+            self.pins[name] = self._design.resting_levels[name]
             handle.set(self.pins[name])
         await self._pass(self._settle)
         await self.reset()

@@ -5,8 +5,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from math import prod
-from typing import ClassVar, Self
+from math import inf, prod
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from amaranth.lib import wiring
@@ -50,10 +50,15 @@ class Chain(ABC):
 
     name: ClassVar[str]
     title: ClassVar[str]
+    #: Of the Python files that define it, if it came from one.
+    file_digests: ClassVar[Mapping[str, str]] = {}
     #: How the `ecg` preset differs from `paper`: each value with its reason.
     ecg: ClassVar[Mapping[str, tuple[Value, str]]] = {}
     #: How the names start of the parameters that `core` reads; its Verilog lists them.
     core_parameters: ClassVar[tuple[str, ...]] = ()
+    #: The parameters that set the rate of `clk` and the width of `dac`, for a user's own RTL.
+    clock_parameter: ClassVar[str | None] = None
+    bits_parameter: ClassVar[str | None] = None
     #: The slowest grid on which the front end is computed.
     grid_hz: ClassVar[float] = 20e3
 
@@ -130,9 +135,36 @@ class Chain(ABC):
         """What the core flagged during the run that `loop` has finished."""
         return []
 
-    def readings(self, loop: Loop) -> dict[str, float]:
+    def readings(self, loop: Loop) -> dict[str, Any]:
         """Figures that only this chain has, from the run that `loop` has finished."""
         return {}
+
+    @property
+    def affordable_s(self) -> float:
+        """How much signal is worth waiting for, where the loop is very slow."""
+        return inf
+
+    def provenance(self) -> dict[str, Any]:
+        """What a summary says of a user's own parts. `digests` is of the files that were read."""
+        return {"digests": dict(self.file_digests)}
+
+    def pins(self) -> tuple[dict[str, int], dict[str, int]]:
+        """The widths of a digital half's inputs and outputs; 0 where any width will do."""
+        return self.design.inputs, self.design.outputs
+
+    def facing(self, design: Design) -> Self:
+        """With the widths that `pins` left open as they are in `design`."""
+        return self
+
+    def clocked_at(self, hz: float) -> Self:
+        if self.clock_parameter is None:
+            raise BioadcError(f"{self.name} sets its own clock; drop rtl.clock")
+        return self.with_settings({self.clock_parameter: hz})
+
+    def idealised(self) -> Self:
+        """The converter alone, as it is sized here, without any imperfection."""
+        ideal = replace(self, preset="ideal", adc_only=True)
+        return ideal.with_settings(ideal._preset_values())
 
     def lead_weights(self, lead: str) -> tuple[float, float]:
         """How this chain forms a limb lead from leads I and II."""

@@ -46,6 +46,7 @@ class LcCharge(Chain):
     name = "lc-charge"
     title = "level crossing with a 1-bit capacitive DAC"
     core_parameters = ("counter.bits", "timer.", "beats.")
+    clock_parameter = "timer.rate"
     ecg = {
         "preamplifier.enabled": (True, "the chip's step is 16 mV"),
         "dac.leak": (100.0, "18 ms would swallow the P and T waves"),

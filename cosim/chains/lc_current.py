@@ -38,6 +38,7 @@ class LcCurrent(Chain):
     name = "lc-current"
     title = "current-mode level crossing with offset calibration"
     core_parameters = ("timer.", "adaptive.", "beats.")
+    clock_parameter = "timer.rate"
     ecg = {"timer.rate": (10e3, "ample for a heartbeat")}
 
     lna: Lna = Lna()

@@ -75,12 +75,11 @@ def _check_stage(subject: str, stage: object, rate_hz: float) -> None:
             raise BioadcError(f"{subject} needs a @property `transfer` that gives a Transfer")
         if any(complex(pole).real > 0 for pole in stage.transfer.poles):
             raise BioadcError(f"{subject} has a pole in the right half-plane; check its sign")
-        # Past any corner that it may have, somewhere, its gain should be the nominal one.
-        gains = np.abs(stage.transfer.response(np.geomspace(1e-3, 1e6, 400)))
-        if not np.isclose(gains, abs(stage.nominal_gain), rtol=0.3).any():
+        peak = np.abs(stage.transfer.response(np.geomspace(1e-3, 1e6, 400))).max()
+        if type(stage).nominal_gain is Stage.nominal_gain and not 0.5 < peak < 2:
             raise BioadcError(
-                f"{subject} has a gain of up to {gains.max():.4g}, and a nominal_gain of "
-                f"{stage.nominal_gain:.4g}; give it a @property `nominal_gain` that fits"
+                f"{subject} has a gain of up to {peak:.4g}; state that in a @property "
+                "`nominal_gain`, by which the output is referred to the input"
             )
         block = stage.start(rate_hz, np.random.default_rng(0))(np.zeros(_TRIAL_SAMPLES))
         if np.shape(block) != (_TRIAL_SAMPLES,) or not np.isfinite(block).all():
@@ -91,12 +90,15 @@ def _check_step(subject: str, loop: Loop, rate_hz: float) -> None:
     """In the engines, a step that stands still would hang."""
     try:
         step = loop.stepper()
+    except KeyError as error:  # how Numba reports it
+        raise BioadcError(f"{subject} uses a field {error}, which its record lacks") from error
     except NumbaError as error:
         text = re.sub(r"\x1b\[\d*m", "", str(error))
         lines = [line for line in text.splitlines() if line and not line.startswith("Failed in")]
+        cause = re.sub(r" (of|in) (type )?Record\(.*", "", lines[0])[:200]
         found = re.search(r'File "(.*)", line (\d+)', text)
         place = f" at {found[1]}:{found[2]}" if found else ""
-        raise BioadcError(f"Numba cannot compile {subject}{place}: {lines[0][:200]}") from error
+        raise BioadcError(f"Numba cannot compile {subject}{place}: {cause}") from error
     loop.set_grid(rate_hz)
     loop.load(np.zeros(_TRIAL_SAMPLES))
     for _ in range(_TRIAL_STEPS):

@@ -14,10 +14,11 @@ from types import ModuleType
 
 from bioadc.analog_models.parameters import Block
 from bioadc.base.errors import BioadcError, unknown
+from bioadc.base.files import file_digests
 from bioadc.cosim.chains import chain_class, is_own
 from bioadc.cosim.chains.chain import Chain
 
-_loaded: dict[Path, tuple[ModuleType, list[Path], str]] = {}
+_loaded: dict[Path, tuple[ModuleType, list[Path], dict[str, str]]] = {}
 
 
 def chain_to_start_from(given: object) -> Chain:
@@ -55,7 +56,7 @@ def blaming(subject: str) -> Iterator[None]:
 
 def source_digest(chain: Chain) -> str:
     """Changes with the code of a user's chain and blocks."""
-    digest = hashlib.sha256(getattr(chain, "_files_digest", "").encode())
+    digest = hashlib.sha256(repr(chain.provenance()).encode())
     for kind in (each for part in (chain, *vars(chain).values()) for each in type(part).__mro__):
         for member in vars(kind).values():
             code = getattr(getattr(member, "fget", member), "__code__", None)
@@ -105,7 +106,7 @@ def _class_in(path: Path, name: str) -> type[Chain]:
     leaves = [name] if name else [each for each, kind in kinds.items() if kind not in bases]
     if len(leaves) > 1:
         raise BioadcError(f"{path} defines {', '.join(leaves)}; name one, as in {path}:{leaves[0]}")
-    kinds[leaves[0]]._files_digest = _loaded[path.resolve()][2]  # type: ignore[attr-defined]
+    kinds[leaves[0]].file_digests = _loaded[path.resolve()][2]
     return kinds[leaves[0]]
 
 
@@ -117,7 +118,7 @@ def _module(given: Path) -> ModuleType:
     path = given.resolve()
     if not path.is_file():
         raise BioadcError(f"there is no file {given}; check --chain")
-    if path in _loaded and _digest(_loaded[path][1]) == _loaded[path][2]:
+    if path in _loaded and file_digests(_loaded[path][1], path.parent) == _loaded[path][2]:
         return _loaded[path][0]
     module = ModuleType(f"bioadc_own_{path.stem}".replace(".", "_"))
     module.__file__, before = str(path), {*sys.modules}
@@ -136,10 +137,5 @@ def _module(given: Path) -> ModuleType:
             if file and Path(file).is_relative_to(path.parent) and _is_users(file):
                 files.append(Path(file))
                 del sys.modules[name]
-    _loaded[path] = module, files, _digest(files)
+    _loaded[path] = module, files, file_digests(files, path.parent)
     return module
-
-
-def _digest(files: list[Path]) -> str:
-    contents = (file.read_bytes() for file in files if file.is_file())
-    return hashlib.sha256(b"\0".join(contents)).hexdigest()

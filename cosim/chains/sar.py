@@ -39,6 +39,7 @@ class Sar(Chain):
     name = "sar"
     title = "acquisition board, OTA-C filter and successive approximation"
     core_parameters = ("adc.bits",)
+    clock_parameter, bits_parameter = "adc.clock", "adc.bits"
     ecg = {"level.gain": (2.0, "± 2.5 mV lifts the P wave clear of the filter's noise")}
 
     wilson: WilsonNetwork = WilsonNetwork()
@@ -75,8 +76,8 @@ class Sar(Chain):
             zero=2 ** (bits - 1) - 0.5,
             bits=bits,
             signed=False,
-            rate_hz=self.adc.rate,
-            latency_s=(bits - 0.5) / self.adc.clock,  # the switch opens half-way through a clock
+            rate_hz=self.adc.clock_hz / bits,
+            latency_s=(bits - 0.5) / self.adc.clock_hz,  # the switch opens half-way through a clock
         )
 
     @property

@@ -30,6 +30,7 @@ class SdHighpass(Chain):
     name = "sd-highpass"
     title = "first-order sigma-delta with a charge-pump high-pass"
     core_parameters = ("modulator.clock", "decimator.")
+    clock_parameter = "modulator.clock"
     ecg = {"preamplifier.highpass": (0.05, "the loop can remove only 15 mV of electrode offset")}
 
     preamplifier: Preamplifier = Preamplifier()

@@ -64,12 +64,17 @@ class Carrier:
             (index, _reader(dut[f"{name}_valid"]), _reader(dut[f"{name}_payload"]))
             for index, name in enumerate(design.streams)
         ]
+        self._watched = [
+            (index, _reader(dut[name]))
+            for index, name in enumerate(design.watched, len(design.streams))
+        ]
+        self._last_seen = [0] * len(design.reports)
 
     async def reset(self) -> None:
-        """Power up: inputs low, consumers ready, and a pulse of reset."""
-        ready = {f"{stream}_ready" for stream in self._design.streams}
-        for name in self._design.inputs:
-            self._dut[name].set(int(name in ready))
+        """Every input at rest, and a pulse of reset."""
+        for name, level in self._design.resting_levels.items():
+            self._dut[name].set(level)
+        self._written = [0] * len(self._pins)
         clocks, reset = self._loop.pinout.clocks, ["rst"]
         for names, level in [(reset, 1), *[(clocks, 1), (clocks, 0)] * RESET_PULSES, (reset, 0)]:
             await self._pass(_SETTLE_FS)
@@ -102,12 +107,17 @@ class Carrier:
                     for stream, valid, payload in self._streams:
                         if int(valid()):
                             words.append((pins[0], stream, int(payload(), 2)))
+                    for stream, read in self._watched:
+                        if (level := int(read(), 2)) != self._last_seen[stream]:
+                            words.append((pins[0], stream, level))
+                            self._last_seen[stream] = level
             except ValueError:
                 self._refuse_unknowns()
                 raise
             steps += 1
             if steps % _STEPS_A_HEARTBEAT == 0:
                 self._heartbeat()
+                self._loop.check_pace()
         if status != Status.NEED_INPUT:
             raise self._loop.fault(status)
         return np.array(words, WORD)

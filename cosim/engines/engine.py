@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from bioadc.base.arrays import Samples
 
 #: One word from the core: the clock edge after which it was valid (ps), the index of its stream
-#: in `Design.streams`, and its bits.
+#: in `Design.reports`, and its bits.
 WORD = np.dtype([("time", np.int64), ("stream", np.int64), ("payload", np.uint64)])
 Words = NDArray[np.void]
 
@@ -22,6 +22,10 @@ class Engine(ABC):
     @abstractmethod
     def run(self, block: Samples) -> Words:
         """Run as far as the next block of input reaches. The loop's records follow along."""
+
+    @abstractmethod
+    def reset(self) -> None:
+        """Pulse the reset, while the analog half stands still."""
 
     @abstractmethod
     def close(self) -> None:

@@ -18,10 +18,9 @@ async def serve(dut: Any) -> None:
     carrier = Carrier(dut, design, loop, fused=fused, heartbeat=lambda: host.send(HEARTBEAT))
     host.send(None)
     try:
-        await carrier.reset()
-        host.send(None)
         while True:
-            words = await carrier.run(host.recv())
+            block = host.recv()  # none asks for a reset
+            words = await (carrier.reset() if block is None else carrier.run(block))
             host.send((words, loop.state, loop.pins))
     except BioadcError as error:
         host.send(error)

@@ -35,10 +35,13 @@ class CocotbEngine(Engine):
         self._loop = loop
         self._guest = Guest("bioadc.cosim.engines.guest", greeting, design, simulator, waves)
         try:
-            self._guest.answer()  # the reset is done
+            self.reset()
         except BaseException:
             self.close()
             raise
+
+    def reset(self) -> None:
+        _, self._loop.state[:], self._loop.pins[:] = self._guest.ask(None)
 
     def run(self, block: Samples) -> Words:
         words, self._loop.state[:], self._loop.pins[:] = self._guest.ask(block)

@@ -6,8 +6,8 @@ import numpy as np
 
 from bioadc.analog_models.loop import Loop, Status
 from bioadc.base.arrays import Samples
-from bioadc.cosim.engines.cxxrtl import build_library
 from bioadc.cosim.engines.engine import RESET_PULSES, WORD, Engine, Words
+from bioadc.cosim.engines.library import build_library
 from bioadc.cosim.hdl.design import Design
 
 _WORDS_A_CALL = 2**15
@@ -21,7 +21,7 @@ class NativeEngine(Engine):
         pointer, integer = ctypes.c_void_p, ctypes.c_int64
         library.bioadc_open.restype = pointer
         library.bioadc_close.argtypes = [pointer]
-        library.bioadc_reset.argtypes = [pointer, pointer, integer]
+        library.bioadc_reset.argtypes = [pointer, pointer, pointer, integer]
         library.bioadc_run.argtypes = [pointer] * 8
         library.bioadc_reset.restype = library.bioadc_run.restype = integer
 
@@ -29,9 +29,17 @@ class NativeEngine(Engine):
         self._step_and_records = loop.compiled()
         self._words = np.empty(_WORDS_A_CALL, WORD)
         self._core = library.bioadc_open()
-        if status := library.bioadc_reset(self._core, loop.pins.ctypes.data, RESET_PULSES):
+        self._levels = np.array(list(design.resting_levels.values()), np.int64)
+        try:
+            self.reset()
+        except BaseException:
             self.close()
-            raise loop.fault(status)
+            raise
+
+    def reset(self) -> None:
+        records = (self._loop.pins.ctypes.data, self._levels.ctypes.data)
+        if status := self._library.bioadc_reset(self._core, *records, RESET_PULSES):
+            raise self._loop.fault(status)
 
     def run(self, block: Samples) -> Words:
         self._loop.load(block)
@@ -42,6 +50,7 @@ class NativeEngine(Engine):
                 self._core, *self._step_and_records, self._words.ctypes.data, ctypes.byref(count)
             )
             batches.append(self._words[: count.value].copy())
+            self._loop.check_pace()
         if status != Status.NEED_INPUT:
             raise self._loop.fault(status)
         return np.concatenate(batches)

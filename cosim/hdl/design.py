@@ -31,7 +31,9 @@ class Design:
 
     Every design has the clock `clk` and the reset `rst`, active high. A pair of outputs
     `NAME_valid` and `NAME_payload` is a stream, whose `NAME_ready` an engine holds high.
-    `rising_edges_only` vouches that nothing in it depends on when a clock falls.
+    `rising_edges_only` vouches that nothing in it depends on when a clock falls. An engine
+    reports each change of an output in `watched` as it does a word, after a rising edge of `clk`.
+    Other inputs that the loop does not drive stay at their level in `ties`, or at 0.
     """
 
     verilog: str
@@ -40,12 +42,24 @@ class Design:
     outputs: dict[str, int]
     rising_edges_only: bool = False
     systemverilog: bool = False
+    watched: tuple[str, ...] = ()
+    ties: dict[str, int] = field(default_factory=dict, repr=False)  # no build depends on them
     file: str | None = field(default=None, repr=False)  # the name of a user's
 
     @property
     def streams(self) -> tuple[str, ...]:
         names = (name.removesuffix("_valid") for name in self.outputs if name.endswith("_valid"))
         return tuple(name for name in names if f"{name}_payload" in self.outputs)
+
+    @property
+    def reports(self) -> tuple[str, ...]:
+        """What the `stream` of a word counts."""
+        return self.streams + self.watched
+
+    @property
+    def resting_levels(self) -> dict[str, int]:
+        ready = {f"{stream}_ready" for stream in self.streams}
+        return {name: self.ties.get(name, int(name in ready)) for name in self.inputs}
 
 
 def module_name(name: str) -> str:

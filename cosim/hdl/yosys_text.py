@@ -8,6 +8,7 @@ from pathlib import Path
 from bioadc.base.builds import cached, run_yosys, yosys_version
 from bioadc.base.errors import BioadcError
 from bioadc.cosim.hdl.elaboration import Elaborated
+from bioadc.cosim.hdl.netlist import CLOCK_PINS, rising_edges_only
 
 # Simulators differ on unknown bits, so each becomes the 0 of Amaranth's simulator. For that, a
 # memory that an address can overshoot becomes registers. `proc` leaves no `always @*`, which
@@ -28,7 +29,6 @@ rename top {top}
 write_verilog -noattr design.v
 """
 _FULL_MEMORIES = " ".join(f"r:SIZE={2**bits} %d" for bits in range(25))
-_CLOCK_PINS = ("CLK", "RD_CLK", "WR_CLK")
 
 
 @dataclass(frozen=True)
@@ -48,21 +48,15 @@ def yosys_text(core: Elaborated, top: str) -> YosysText:
 
     folder = cached("component", [source, script, yosys_version()], build)
     netlist = json.loads((folder / "netlist.json").read_bytes())["modules"]["top"]
-    (clk,) = netlist["ports"]["clk"]["bits"]
-    edges = set()
-    others = {bit for name in core.outputs for bit in netlist["ports"][name]["bits"]}
-    for cell in netlist["cells"].values():
-        for pin, bits in cell["connections"].items():
-            if pin not in _CLOCK_PINS:
-                others.update(bits)
-                continue
-            used = cell["parameters"].get(f"{pin}_ENABLE", "1")[::-1]
-            rising = cell["parameters"][f"{pin}_POLARITY"][::-1]
-            edges |= {(bit, rising[n] == "1") for n, bit in enumerate(bits) if used[n] == "1"}
-    if any(isinstance(bit, str) for bit, _ in edges):
+    if any(
+        isinstance(bit, str) and cell["parameters"].get(f"{pin}_ENABLE", "1")[-1 - n] == "1"
+        for cell in netlist["cells"].values()
+        for pin in CLOCK_PINS
+        for n, bit in enumerate(cell["connections"].get(pin, []))
+    ):
         raise BioadcError(
             f"{core.name} has a clock domain whose clock nothing drives; "
             "drive it from ClockSignal() or from an input"
         )
     text = (folder / "design.v").read_text(encoding="utf-8")
-    return YosysText(text, edges <= {(clk, True)} and clk not in others)
+    return YosysText(text, rising_edges_only(netlist))

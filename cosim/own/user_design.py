@@ -31,7 +31,7 @@ def needed_ports(chain: Chain) -> list[str]:
 
 def read_design(given: Any, chain: Chain) -> Design:
     """Inputs that the chain does not know are held low, and such outputs are ignored."""
-    path = Path(given).expanduser()
+    path = Path(given[-1] if isinstance(given, list) else given).expanduser()
     source = read_source(path)
     top = _top(source, needed_ports(chain), path)
     ports, systemverilog = _elaborate(source, top, path)

@@ -87,7 +87,8 @@ def test_an_edit_beside_the_file_is_compiled_and_ends_a_sweeps_journal(tmp_path)
         (CHAIN, ("@property\n    def full_scale", "def full_scale"), "must be a @property"),
         (CHAIN, ("bits=27", "bits=24"), "has 24 bits, and its core's words 27"),
         (CHAIN, ('("comparators",)', '("comparator",)'), "did you mean 'comparators'"),
-        (CHAIN, ("s.x1 += p.a1", "s.x1 += p.a0"), r"Numba cannot compile .*mine\.py:\d+.*a0"),
+        (CHAIN, ("s.x1 += p.a1", "s.x1 += p.a0"), "ThirdOrder uses a field 'a0'"),
+        (CHAIN, ("s.x1 += p.a1", "s.x1 += gain"), r"Numba cannot compile .*mine\.py:\d+.*gain"),
         (CHAIN, ("pins.time, pins.clk = edge, 1", "pins.clk = 1"), "does not move pins.time"),
     ],
 )

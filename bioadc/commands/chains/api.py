@@ -25,4 +25,4 @@ def parameters(
 
     The preset is `paper` unless another is named.
     """
-    return prepare(chain, "paper", **options).chain.parameters()
+    return prepare(chain, "paper", observe=False, **options).chain.parameters()

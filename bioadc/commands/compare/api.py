@@ -51,6 +51,7 @@ def compare(
     recording: Source = None,
     *,
     chain: ChainLike | Sequence[ChainLike] | None = None,
+    solver: str | None = None,
     workers: int | None = None,
     out: PathLike | None = None,
     progress: bool = False,
@@ -61,7 +62,7 @@ def compare(
     The arguments are those of `convert`. A setting goes to the chains that have such a parameter.
     Your own chains in `chain` join the five; naming any of the five leaves out the others.
     """
-    setups = prepare_every_chain("ecg", chain, **only(ChipOptions, options))
+    setups = prepare_every_chain("ecg", chain, solver=solver, **only(ChipOptions, options))
     selection = Selection(recording, **only(SelectionOptions, options))
     stimulus(selection, setups[0].chain)  # so that a fault in the file shows at once
 

@@ -24,6 +24,7 @@ def describe(parser: argparse.ArgumentParser) -> None:
         help="FILE.py joins the five; naming any of the five drops the rest; may be repeated",
     )
     flags.add_seed(parser)
+    flags.add_solver(parser)
     flags.add_worker_count(parser)
     flags.add_selection(parser)
     flags.add_settings(parser, "ecg")

@@ -10,6 +10,7 @@ from bioadc.base.spool import Spool
 from bioadc.cosim.chains.chain import Chain
 from bioadc.cosim.chains.coding import EventCoding
 from bioadc.lab.conversion import Conversion
+from bioadc.lab.pages.circuit import circuit_sections
 from bioadc.lab.pages.page import (
     ERROR,
     INPUT,
@@ -37,6 +38,7 @@ def conversion_report(done: Conversion) -> str:
         _error(strip),
         _spectrum(traces, rate_hz),
         *([_overview(traces)] if len(traces) > len(strip) else []),
+        *circuit_sections(summary),
         parameter_section(chain),
     ]
     return render(

@@ -25,6 +25,13 @@ def method_notes(bench: Bench, test: ToneTest, reading: Reading) -> list[str]:
         )
     if reading.spectrum.thd_db is None:
         notes.append("no harmonic lies in the band, so no figure shows distortion; lower --tone")
+    if not reading.others_db:
+        bins = (record.band_hz[1] - record.band_hz[0]) * record.seconds
+        scatter_db = 2 * 10 / math.log(10) * math.sqrt(2 / bins)  # Hann halves the free bins
+        notes.append(
+            f"the loop is slow, so this is one short record: with {bins:.0f} bins in the band, "
+            f"its noise scatters by about ± {scatter_db:.1f} dB (two sigma); raise --points"
+        )
     if reading.order is not None:
         notes += [
             f"crossings are stamped at {format_si(chain.coding.rate_hz, 'Hz')} and joined by a "
@@ -52,7 +59,7 @@ def power_notes(bench: Bench, reading: Reading) -> list[str]:
 
 def repeat_warnings(reading: Reading) -> list[str]:
     """For a sampling chain, whose second record should agree with the first."""
-    if reading.order is not None:
+    if reading.order is not None or not reading.others_db:
         return []
     first, second = reading.others_db
     if abs(first - second) <= REPEATS_DB:

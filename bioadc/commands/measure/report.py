@@ -9,6 +9,7 @@ from bioadc.lab.instruments.finding import Curve
 from bioadc.lab.instruments.labels import measured_figures, tone_text
 from bioadc.lab.instruments.response import HALF_POWER_DB
 from bioadc.lab.instruments.tones import Reading
+from bioadc.lab.pages.circuit import circuit_sections
 from bioadc.lab.pages.page import (
     ERROR,
     INPUT,
@@ -34,6 +35,7 @@ def measurement_report(
         _spectrum(reading),
         _residue(reading),
         *(draw[name](curve) for name, curve in curves.items() if name in draw),
+        *circuit_sections(summary),
         parameter_section(chain),
     ]
     return render(

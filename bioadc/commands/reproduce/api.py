@@ -21,12 +21,13 @@ from bioadc.base.tables import write_columns
 from bioadc.base.workers import run_jobs
 from bioadc.cosim.chains import CHAINS, chain_class, is_ours
 from bioadc.cosim.chains.chain import Chain
+from bioadc.lab.design_file import flatten, read_config
 from bioadc.lab.options import (
     Settings,
     StretchOptions,
     spelled_out,
 )
-from bioadc.lab.settings import flatten, prepare, read_config, settings_by_chain
+from bioadc.lab.settings import prepare, settings_by_chain
 from bioadc.papers import published
 from bioadc.papers.lab import Lab
 from bioadc.papers.paper import PREDICTED, Experiment, Row

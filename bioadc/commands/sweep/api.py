@@ -21,6 +21,7 @@ from bioadc.commands.sweep.results import summarise, tabulate
 from bioadc.commands.sweep.statistics import Limit, Table, read_limits
 from bioadc.cosim.chains import ChainLike
 from bioadc.cosim.signals import Formula
+from bioadc.lab.design_file import flatten
 from bioadc.lab.instruments.bench import Bench
 from bioadc.lab.instruments.figures import EXTRAS, chosen_extras
 from bioadc.lab.instruments.tones import CHIP_RECORD_BINS, ToneTest
@@ -32,7 +33,6 @@ from bioadc.lab.options import (
     only,
     spelled_out,
 )
-from bioadc.lab.settings import flatten
 from bioadc.papers import bench_for
 
 log = logging.getLogger("bioadc")

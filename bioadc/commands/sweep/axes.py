@@ -11,6 +11,7 @@ from bioadc.analog_models.parameters import Value
 from bioadc.base.errors import BioadcError
 from bioadc.base.units import parse_si
 from bioadc.cosim.chains.chain import Chain
+from bioadc.cosim.own.table import OWN_TABLES
 
 TONE_UNITS = {"tone": "Hz", "vpp": "V", "dbfs": "dB"}
 MOST_SETTINGS = 10_000
@@ -37,6 +38,10 @@ def read_axes(over: Over, chain: Chain) -> list[Axis]:
 
 def _axis(name: str, given: str | Iterable[object], chain: Chain) -> Axis:
     units = TONE_UNITS | {each.name: each.unit for each in chain.parameters()}
+    # What a design file's own part takes is checked when that part is made.
+    is_own = name not in units and name.partition(".")[0] in OWN_TABLES
+    if is_own:
+        units[name] = ""
     if name not in units:
         try:
             chain.with_settings({name: 0})
@@ -47,7 +52,7 @@ def _axis(name: str, given: str | Iterable[object], chain: Chain) -> Axis:
     entries = list(given) if isinstance(given, Iterable) else [given]
     if not 0 < len(entries) <= MOST_SETTINGS:
         raise BioadcError(f"--over {name} has {len(entries)} values; give 1 to {MOST_SETTINGS}")
-    if name in TONE_UNITS:
+    if name in TONE_UNITS or is_own:
         values: list[Value] = [_number(name, each, units[name]) for each in entries]
     else:
         values = [chain.with_settings({name: each}).values()[name] for each in entries]

@@ -50,7 +50,7 @@ def synth(
     The arguments are the options of `bioadc synth`. If a tool fails or timing is missed, the
     `BioadcError` names the folder with the logs, which holds no bitstream.
     """
-    configured = _configure(prepare(chain, "ecg", **options))
+    configured = _configure(prepare(chain, "ecg", usable=(), **options))
     if board is None:
         raise BioadcError(f"no board chosen; give --board, one of {', '.join(BOARDS)}")
     board = str(board).lower()

@@ -31,7 +31,7 @@ from bioadc.rtl.time_stamper import TimeStamper
 LOOPS: dict[str, tuple[Loop, Callable[[Any], float]]] = {
     "lc-current": (CurrentLoop(), lambda chain: chain.timer.rate),
     "lc-charge": (ChargeLoop(), lambda chain: chain.timer.rate),
-    "sar": (SarLoop(), lambda chain: chain.adc.clock),
+    "sar": (SarLoop(), lambda chain: chain.adc.clock_hz),
     "sd-highpass": (HighpassLoop(), lambda chain: chain.modulator.clock),
     "sd-ciff": (SecondOrderLoop(), lambda chain: chain.modulator.clock),
 }

@@ -7,7 +7,7 @@ import argparse
 from pathlib import Path
 
 from bioadc.base.text import columns
-from bioadc.lab.flags import Arguments, Result, add_settings
+from bioadc.lab.flags import Arguments, Result, add_rtl, add_settings
 
 EXAMPLES = (
     "bioadc test --simulator icarus",
@@ -17,7 +17,7 @@ EXAMPLES = (
 
 def describe(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("chain", nargs="?", metavar="CHAIN")
-    parser.add_argument("--rtl", metavar="FILE.v", help="your own digital half in place of ours")
+    add_rtl(parser)
     parser.add_argument(
         "--scenario", action="append", metavar="NAME", help="only this one; may be repeated"
     )

@@ -24,11 +24,12 @@ from bioadc.cosim.hdl.elaboration import elaborate
 from bioadc.cosim.hdl.verilator import run_verilator
 from bioadc.cosim.hdl.verilog_header import header, users_header
 from bioadc.cosim.hdl.verilog_text import ModuleText
+from bioadc.lab.design_file import flatten, read_config
 from bioadc.lab.options import (
     ParameterOptions,
     spelled_out,
 )
-from bioadc.lab.settings import flatten, prepare, read_config
+from bioadc.lab.settings import prepare
 
 _SEAL = "bioadc export, format 1, SHA-256 of the lines above: "
 
@@ -88,7 +89,7 @@ def verilog(
     """
     key = str(name).lower().replace("_", "-")
     if key in CHAINS or is_own(name):
-        chain = prepare(name, "ecg", **options).chain
+        chain = prepare(name, "ecg", usable=(), **options).chain
         key, subject = chain.name, _chain(chain)
     elif key not in CORES:
         raise unknown("chain or core", str(name), [*CHAINS, *CORES])

@@ -26,7 +26,7 @@ SHORT_RECORD_BINS = 400
 _CROSSING_POINTS, _CROSSING_BIN = 1024, 51
 _FINE_GRID_HZ = 100e3
 _POINTS = range(64, 2**22 + 1)
-_FEWEST_POINTS, _FEWEST_CYCLES = 4096, 16
+_FEWEST_POINTS, _FEWEST_CYCLES, _CYCLES_IF_SLOW = 4096, 16, 4
 _HIGHEST_DEFAULT_DBFS, _DBFS_RANGE = -0.2, (-200.0, 60.0)
 
 
@@ -133,7 +133,7 @@ def plan_record(bench: Bench, test: ToneTest) -> Record:
     return Record(tone, rate_hz, points, band, tone.settled_s(chain, tolerance) + warm_up_s)
 
 
-def read_tone(bench: Bench, test: ToneTest) -> Reading:
+def read_tone(bench: Bench, test: ToneTest, advance: Advance = bool) -> Reading:
     """One record of one chip."""
     bench = bench.for_tone(test.hz)
     record = plan_record(bench, test)
@@ -142,7 +142,7 @@ def read_tone(bench: Bench, test: ToneTest) -> Reading:
         # On a grid coarser than the timer, noise would chatter less than it should.
         signal = OnFinerGrid(signal.volts, signal.highest_hz, min(coding.rate_hz, _FINE_GRID_HZ))
     # The polynomial needs crossings beyond the record's end.
-    capture = bench.capture(signal, record.stop_s + 1 / record.tone.hz)
+    capture = bench.capture(signal, record.stop_s + 1 / record.tone.hz, advance)
     return _analyse(bench, record, capture, test.orders)
 
 
@@ -163,6 +163,8 @@ def read_checked(bench: Bench, test: ToneTest, advance: Advance = bool) -> Readi
     """As `read_typical`, but a sampling chip goes on to a second record, to see if it repeats."""
     if isinstance(bench.chain.coding, EventCoding):
         return read_typical(bench, test, advance)
+    if math.isfinite(bench.chain.affordable_s):
+        return read_tone(bench, test, advance)
     bench = bench.for_tone(test.hz)
     first = plan_record(bench, test)
     switch_s = first.stop_s + 2 * bench.chain.coding.latency_s + 1 / first.tone.hz
@@ -223,6 +225,9 @@ def _points(bench: Bench, test: ToneTest, band: tuple[float, float], rate_hz: fl
     whole = band == (0, rate_hz / 2)  # without a window, every bin counts twice
     seconds = max(test.noise_bins / (1 + whole) / width_hz, _FEWEST_CYCLES / test.hz)
     points = max(2 ** math.ceil(math.log2(seconds * rate_hz)), _FEWEST_POINTS)
+    if points > (affordable := bench.chain.affordable_s * rate_hz):
+        fewest = max(affordable, _POINTS[0], _CYCLES_IF_SLOW * rate_hz / test.hz)
+        points = 2 ** math.ceil(math.log2(fewest))
     if points not in _POINTS:
         raise BioadcError(
             f"this tone and band need a record of {seconds:.3g} s, over {_POINTS[-1]} points; "

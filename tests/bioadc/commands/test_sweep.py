@@ -1,4 +1,3 @@
-from pathlib import Path
 import csv
 import json
 import os
@@ -8,6 +7,7 @@ import subprocess
 import sys
 import time
 from contextlib import ExitStack, contextmanager
+from pathlib import Path
 
 import numpy as np
 import psutil

@@ -1,0 +1,97 @@
+"""Reads a parameter file, which may also name a user's own parts."""
+
+import tomllib
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Any
+
+from bioadc.base.errors import BioadcError, unknown
+from bioadc.base.folders import PathLike
+from bioadc.cosim.chains import is_own
+from bioadc.cosim.own.table import OWN_TABLES, Table
+from bioadc.lab.options import Settings
+
+CONFIG_FORMAT = 1
+_CONFIG_KEYS = {"format": int, "chain": str, "preset": str, "seed": int, "adc_only": bool}
+_MAX_CONFIG_BYTES = 2**20
+
+
+def read_config(path: PathLike) -> tuple[dict[str, Any], dict[str, object]]:
+    """As `read_design_file`, for a command that has no use for a user's own parts."""
+    options, values, tables = read_design_file(path)
+    refuse_tables(tables)
+    return options, values
+
+
+def refuse_tables(tables: Mapping[str, Table], usable: Collection[str] = ()) -> None:
+    for name, table in tables.items():
+        if name not in usable:
+            raise BioadcError(
+                f"this command cannot use [{name}] in {table.file}, and will not put our part in "
+                "its place; take the table out, or use convert or measure"
+            )
+
+
+def read_design_file(
+    path: PathLike | None,
+) -> tuple[dict[str, Any], dict[str, object], dict[str, Table]]:
+    """Its top-level options, its `stage.name` values, and its tables of a user's own parts."""
+    if path is None:
+        return {}, {}, {}
+    try:
+        with Path(path).open("rb") as file:
+            raw = file.read(_MAX_CONFIG_BYTES + 1)
+        if len(raw) > _MAX_CONFIG_BYTES:
+            raise BioadcError(f"{path} is over 1 MB, so it is no parameter file; check --config")
+        utf16 = raw[:2] in (b"\xff\xfe", b"\xfe\xff")
+        document = tomllib.loads(raw.decode("utf-16" if utf16 else "utf-8-sig"))
+    except OSError as error:
+        raise BioadcError(f"cannot read {path}: {error.strerror}; check --config") from None
+    except UnicodeDecodeError:
+        raise BioadcError(f"{path} is not UTF-8 or UTF-16 text; save it as UTF-8") from None
+    except tomllib.TOMLDecodeError as error:
+        raise BioadcError(
+            f'{path} is not valid TOML: {error}; put values with a prefix in quotes, as in "2.2p"'
+        ) from None
+
+    tables = {
+        name.lower(): Table(name.lower(), document.pop(name), Path(path))
+        for name in list(document)
+        if _is_own_table(name.lower(), document[name])
+    }
+    entries = flatten(document)
+    options: dict[str, Any] = {key: value for key, value in entries.items() if "." not in key}
+    for key, value in options.items():
+        if key not in _CONFIG_KEYS:
+            mend = "parameters belong in their stage's table, such as [lna]"
+            raise unknown(f"option in {path} called", key, _CONFIG_KEYS, otherwise=mend)
+        if type(value) is not _CONFIG_KEYS[key]:
+            wanted = {int: "a whole number", str: "a name in quotes", bool: "true or false"}
+            raise BioadcError(
+                f"{key} in {path} cannot be {value!r}; give {wanted[_CONFIG_KEYS[key]]}"
+            )
+    if options.get("format", CONFIG_FORMAT) != CONFIG_FORMAT:
+        raise BioadcError(
+            f"{path} has format {options['format']}, and this bioadc reads format "
+            f"{CONFIG_FORMAT}; upgrade bioadc"
+        )
+    if is_own(options.get("chain", "")):
+        options["chain"] = str(Path(path).parent / options["chain"])
+    return options, {key: value for key, value in entries.items() if "." in key}, tables
+
+
+def _is_own_table(name: str, table: object) -> bool:
+    """A chain in Python may well have a block called `converter`."""
+    if name not in OWN_TABLES or not isinstance(table, dict):
+        return False
+    return name != "converter" or bool({*map(str.lower, table)} & {"netlist", "drive", "sense"})
+
+
+def flatten(tables: Settings) -> dict[str, object]:
+    flat: dict[str, object] = {}
+    for key, value in tables.items():
+        if isinstance(value, Mapping):
+            flat |= {f"{key}.{name}".lower(): each for name, each in flatten(value).items()}
+        else:
+            flat[str(key).lower()] = value
+    return flat
