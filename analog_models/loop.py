@@ -47,6 +47,7 @@ class Status(IntEnum):
     NEED_INPUT = 1
     STALLED = 2
     OSCILLATES = 3
+    NEED_PYTHON = 4  # the engine calls `Loop.attend`, and then the step again
 
 
 _FAULTS = {
@@ -131,6 +132,13 @@ class Loop:
         """The compiled step, bound to the records, for Python to call."""
         address, *records = self.compiled()
         return partial(_STEP(address), *map(ctypes.c_void_p, records))
+
+    def attend(self) -> None:
+        """Do what the step has asked of Python."""
+        raise BioadcError("the step function returns Status.NEED_PYTHON; give its Loop an `attend`")
+
+    def hear(self, block: Samples, words: NDArray[np.void]) -> None:
+        """Told what the core put out for each block of input."""
 
     @property
     def seconds(self) -> float:

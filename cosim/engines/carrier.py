@@ -89,7 +89,11 @@ class Carrier:
         """Run as far as the next block of input reaches."""
         self._loop.load(block)
         pins, words, steps = self._pins, [], 0
-        while not (status := self._step()):
+        while not (status := self._step()) or status == Status.NEED_PYTHON:
+            if status:
+                self._loop.attend()
+                self._heartbeat()
+                continue
             time_fs = pins[0] * _FS_PER_PS
             if self._fused:
                 self._lower_clocks()
@@ -120,7 +124,9 @@ class Carrier:
                 self._loop.check_pace()
         if status != Status.NEED_INPUT:
             raise self._loop.fault(status)
-        return np.array(words, WORD)
+        heard = np.array(words, WORD)
+        self._loop.hear(block, heard)
+        return heard
 
     async def _lower_clocks_halfway_to(self, time_fs: int) -> None:
         if any(self._written[index] for index, _ in self._clocks):

@@ -50,10 +50,16 @@ class NativeEngine(Engine):
                 self._core, *self._step_and_records, self._words.ctypes.data, ctypes.byref(count)
             )
             batches.append(self._words[: count.value].copy())
-            self._loop.check_pace()
+            if status == Status.NEED_PYTHON:
+                self._loop.attend()
+                status = Status.CONTINUE
+            else:
+                self._loop.check_pace()
         if status != Status.NEED_INPUT:
             raise self._loop.fault(status)
-        return np.concatenate(batches)
+        words = np.concatenate(batches)
+        self._loop.hear(block, words)
+        return words
 
     def close(self) -> None:
         self._library.bioadc_close(self._core)
