@@ -11,7 +11,8 @@ def program() -> int:
     # for garbage, again and again and once more at exit, would take a fifth of a short run.
     gc.set_threshold(100_000)
     status = main()
-    gc.freeze()
+    if "pyslang" not in sys.modules:  # it would report what is frozen as leaks
+        gc.freeze()
     return status
 
 

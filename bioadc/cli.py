@@ -24,6 +24,7 @@ _COMMANDS = (
     "measure",
     "sweep",
     "reproduce",
+    "init",
     "verilog",
     "test",
     "synth",

@@ -50,7 +50,8 @@ class Simulation:
         margin = self.coding.latency_s + (SINC_REACH + 2) / self.coding.rate_hz + chain.delay_s
         # A whole number of code periods, so that time stamps stay multiples of the timer's tick.
         self.margin_s = (
-            math.ceil((margin + _START_UP_S) * self.coding.rate_hz) / self.coding.rate_hz
+            math.ceil((margin + _START_UP_S + chain.start_up_s) * self.coding.rate_hz)
+            / self.coding.rate_hz
         )
         lead = math.ceil(self.margin_s * self.rate_hz)
 

@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from bioadc.analog_models.loop import MAX_BLOCK
 from bioadc.base.errors import BioadcError, unknown
@@ -19,11 +19,13 @@ from bioadc.cosim.engines import EngineChoice
 from bioadc.cosim.hdl.design import Design
 from bioadc.cosim.own.assembly import assemble
 from bioadc.cosim.own.table import OWN_TABLES, Table
-from bioadc.cosim.own.user_design import read_design
 from bioadc.cosim.signals import Signal
 from bioadc.cosim.simulation import Simulation
 from bioadc.lab.design_file import flatten, read_design_file, refuse_tables
 from bioadc.lab.options import Rtl, Settings
+
+if TYPE_CHECKING:
+    from bioadc.cosim.own.reading import Reading
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,7 @@ class Setup:
     design: Design | None = None
     chosen: frozenset[str] = frozenset()
     config_digest: tuple[tuple[str, str], ...] = ()
+    unobserved: "Reading | None" = None
 
     def simulation(self, signal: Signal, seconds: float, block_size: int = MAX_BLOCK) -> Simulation:
         return Simulation(
@@ -82,7 +85,7 @@ def prepare(
     """Check the shared options. `set` wins over `config`, and that over the preset.
 
     `usable` are the tables of own parts that the command can take. Without `observe`, a user's
-    RTL is not run to see what its words mean.
+    RTL is read, into `unobserved`, but not run to see what its words mean.
     """
     options, values, tables = read_design_file(config)
     refuse_tables(tables, usable)
@@ -109,13 +112,25 @@ def prepare(
     chosen = frozenset([*settings, *(configured.ecg if preset == "ecg" else ())])
     choice = EngineChoice.of(engine, simulator, waves)
     configured = replace(configured, adc_only=adc_only or options.get("adc_only", start.adc_only))
+    configured, design, reading = assemble(configured, tables, solver), None, None
+    if "rtl" in tables:
+        from bioadc.cosim.own.reading import read_rtl  # slang is slow to import
+        from bioadc.cosim.own.rtl import fit_rtl
+
+        # A width in the file gives way to one that --set has changed in the design.
+        fixed = given if tables["rtl"].settings.keys() - {"clock"} else settings
+        reading = read_rtl(configured, tables["rtl"], tables.get("words"), rtl, fixed)
+        configured, design = fit_rtl(reading) if observe else (reading.chain, None)
+    elif "words" in tables:
+        raise BioadcError(f"[words] in {config} is about your own RTL; add [rtl], or give --rtl")
     return Setup(
-        assemble(configured, tables, solver),
+        configured,
         options.get("seed", 0) if seed is None else seed,
         choice,
-        None if rtl is None else read_design(rtl, configured),
+        design,
         chosen,
         tuple(file_digests([Path(config)], Path(config).parent).items()) if config else (),
+        None if observe else reading,
     )
 
 

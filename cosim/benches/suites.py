@@ -11,9 +11,14 @@ from bioadc.cosim.chains.chain import Chain
 _SUITES = (CurrentModeSuite, ChargeModeSuite, SarSuite, SigmaDeltaSuite)  # the first that fits
 
 
+def has_monitor(chain: Chain) -> bool:
+    """A monitor knows every cycle of one of our cores, and so no other core."""
+    return type(chain).core.__module__.startswith("bioadc.cosim.chains.")
+
+
 def suite_of(chain: Chain) -> type[Suite]:
     ports = {*chain.design.inputs, *chain.design.outputs}
     for suite in _SUITES:
         if suite.ports <= ports:
             return suite
-    raise BioadcError(f"no bench knows the ports of {chain.name}; add a suite to cosim/benches")
+    raise BioadcError(f"no monitor knows the ports of {chain.name}; use `bioadc test`")

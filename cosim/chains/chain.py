@@ -144,6 +144,11 @@ class Chain(ABC):
         """How much signal is worth waiting for, where the loop is very slow."""
         return inf
 
+    @property
+    def start_up_s(self) -> float:
+        """How long after reset the words start, if that is more than a few of them."""
+        return 0.0
+
     def provenance(self) -> dict[str, Any]:
         """What a summary says of a user's own parts. `digests` is of the files that were read."""
         return {"digests": dict(self.file_digests)}

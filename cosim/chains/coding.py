@@ -12,7 +12,7 @@ from bioadc.cosim.chains.event_options import AdaptiveStep, Beats, StepFollower
 from bioadc.cosim.engines.engine import Words
 from bioadc.rtl.time_stamper import TimeStamper
 
-CODE = np.dtype([("time_s", np.float64), ("code", np.int32)])
+CODE = np.dtype([("time_s", np.float64), ("code", np.int64)])
 Codes = NDArray[np.void]
 
 #: Turns the next words of a run into codes on the loop's time axis.

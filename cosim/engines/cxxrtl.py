@@ -11,7 +11,7 @@ from bioadc.cosim.hdl.design import Design
 from bioadc.cosim.hdl.netlist import ASYNCHRONOUS_PINS, CLOCK_PINS, has_latch, made_inside
 
 _TO_CXX = """\
-read_verilog {language} design.v
+read_verilog design.v
 hierarchy -check -top {top}
 proc
 flatten
@@ -27,7 +27,9 @@ write_cxxrtl -g0 design.cpp
 
 def model(design: Design, pinout: Pinout, folder: Path) -> Model | None:
     """None where CXXRTL would silently miss the edges of a clock, or might race on a latch."""
-    run_yosys(_TO_CXX.format(top=design.top, language="-sv" * design.systemverilog), folder)
+    if design.systemverilog:
+        return None
+    run_yosys(_TO_CXX.format(top=design.top), folder)
     netlist = json.loads((folder / "netlist.json").read_bytes())["modules"]["core"]
     if made_inside(netlist, CLOCK_PINS) or has_latch(netlist):
         return None

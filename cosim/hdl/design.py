@@ -41,7 +41,7 @@ class Design:
     inputs: dict[str, int]
     outputs: dict[str, int]
     rising_edges_only: bool = False
-    systemverilog: bool = False
+    systemverilog: bool = False  # only what Yosys cannot read stays so
     watched: tuple[str, ...] = ()
     ties: dict[str, int] = field(default_factory=dict, repr=False)  # no build depends on them
     file: str | None = field(default=None, repr=False)  # the name of a user's
@@ -71,8 +71,10 @@ def generate(core: wiring.Component, top: str) -> Design:
     """Turn a component into Verilog, with an asynchronous reset."""
     elaborated = elaborate(core)
     module = module_text(elaborated, top)
-    rising = isinstance(module, ModuleText) or module.rising_edges_only
-    return Design(module.text, top, elaborated.inputs, elaborated.outputs, rising)
+    ports = (elaborated.inputs, elaborated.outputs)
+    if isinstance(module, ModuleText):
+        return Design(module.text, top, *ports, rising_edges_only=True)
+    return Design(module.for_engines(), top, *ports, module.rising_edges_only)
 
 
 def module_text(core: Elaborated, top: str) -> ModuleText | YosysText:

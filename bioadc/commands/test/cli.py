@@ -1,4 +1,4 @@
-"""Run the cocotb benches on a chain's digital half, or on your own.
+"""Test a chain's digital half, or your own.
 
 Without CHAIN, run those of every chain. The exit status is 1 if a scenario fails.
 """
@@ -10,6 +10,7 @@ from bioadc.base.text import columns
 from bioadc.lab.flags import Arguments, Result, add_rtl, add_settings
 
 EXAMPLES = (
+    "bioadc test --config design.toml",
     "bioadc test --simulator icarus",
     "bioadc test sar --rtl my_sar.v --scenario stalled_consumer --waves",
 )
@@ -19,10 +20,15 @@ def describe(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("chain", nargs="?", metavar="CHAIN")
     add_rtl(parser)
     parser.add_argument(
+        "--behaviour",
+        action="store_true",
+        help="judge by what it does, not cycle by cycle; the default for a design file",
+    )
+    parser.add_argument(
         "--scenario", action="append", metavar="NAME", help="only this one; may be repeated"
     )
     parser.add_argument(
-        "--simulator", metavar="NAME", help="verilator (default), or icarus, which also sees X"
+        "--simulator", metavar="NAME", help="verilator, or icarus, which also sees X"
     )
     parser.add_argument("--seed", type=int, metavar="N", help="draws the stimulus (default: 0)")
     parser.add_argument("--waves", action="store_true", help="also write CHAIN.vcd")

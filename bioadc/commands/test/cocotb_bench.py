@@ -10,10 +10,17 @@ from numpy.typing import ArrayLike, NDArray
 
 from bioadc.base.errors import BioadcError
 from bioadc.cosim.benches.bench import Bench
-from bioadc.cosim.benches.suites import suite_of
+from bioadc.cosim.benches.mapped import MappedDut, Silent
+from bioadc.cosim.benches.suites import has_monitor, suite_of
 from bioadc.cosim.chains import ChainLike
+from bioadc.cosim.chains.chain import Chain
 from bioadc.cosim.engines.engine import WORD
-from bioadc.cosim.own.user_design import check_ports
+from bioadc.cosim.hdl.design import Design
+from bioadc.cosim.hdl.interface import Port
+from bioadc.cosim.own.port_map import check_ports
+from bioadc.cosim.own.reading import pins_of
+from bioadc.cosim.own.rtl import fit_rtl
+from bioadc.cosim.own.trial import clock_period_s
 from bioadc.lab.options import (
     ChipOptions,
     spelled_out,
@@ -26,7 +33,8 @@ class CocotbBench:
 
     It drives the clocks, the reset and every analog pin, and raises AssertionError where the
     design breaks the protocol. `settle_s` is how long the design gets after each write; it must
-    outlast any `#` delay in it.
+    outlast any `#` delay in it. With a design file as `config`, `dut` is that file's top, with its
+    own ports and cycles.
 
     Attributes
     ----------
@@ -38,34 +46,32 @@ class CocotbBench:
     def __init__(
         self,
         dut: Any,
-        chain: ChainLike,
+        chain: ChainLike | None = None,
         *,
         settle_s: float = 0.0,
         **options: Unpack[ChipOptions],
     ) -> None:
-        setup = prepare(chain, "ecg", **options)
-        self._chain, self._coding, ours = setup.chain, setup.chain.coding, setup.chain.design
-        self.full_scale = self._chain.full_scale
+        setup = prepare(chain, "ecg", observe=False, usable=("rtl", "words"), **options)
+        self._chain, reading = setup.chain, setup.unobserved
+        if reading is None:
+            design = _as_built(dut, self._chain)
+            monitor = (
+                suite_of(self._chain).monitor(self._chain) if has_monitor(self._chain) else Silent()
+            )
+        else:
+            self._chain, design = fit_rtl(reading)
+            coding, monitor = self._chain.coding, Silent()
+            settling_s = self._chain.start_up_s + 2 * coding.latency_s + 3 / coding.rate_hz
+            period_s = clock_period_s(self._chain) if reading.wrapper.ports.pins.uniform else 1
+            dut = MappedDut(dut, reading.wrapper.ports, design, round(settling_s / period_s))
+        self._coding, self.full_scale = self._chain.coding, self._chain.full_scale
         self.step, self.zero = self._coding.step, self._coding.zero
-
-        inputs, outputs = (
-            {name: len(dut[name]) for name in ports if hasattr(dut, name)}
-            for ports in (ours.inputs, ours.outputs)
-        )
-        found = {name: ("input", width) for name, width in inputs.items()}
-        found |= {name: ("output", width) for name, width in outputs.items()}
-        check_ports(found, self._chain, f"module {dut._name}")
-        self._bench = Bench(
-            dut,
-            replace(ours, inputs=inputs, outputs=outputs),
-            suite_of(self._chain).monitor(self._chain),
-            setup.seed,
-            settle=max(math.ceil(settle_s * 10.0**-cocotb.simtime.time_precision), 1),
-        )
+        settle = max(math.ceil(settle_s * 10.0**-cocotb.simtime.time_precision), 1)
+        self._bench = Bench(dut, design, monitor, setup.seed, settle=settle)
 
     async def convert(
         self, volts: ArrayLike, rate_hz: float
-    ) -> tuple[NDArray[np.float64], NDArray[np.int32]]:
+    ) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
         """Reset, and play samples into the converter, with straight lines between them.
 
         Gives the time that each code stands for, from the first sample, and the codes.
@@ -80,3 +86,15 @@ class CocotbBench:
         words = np.array([(time, 0, bits) for time, bits in self._bench.words], WORD)
         codes = self._coding.decoder()(words)
         return codes["time_s"], codes["code"]
+
+
+def _as_built(dut: Any, chain: Chain) -> Design:
+    ours = chain.design
+    inputs, outputs = (
+        {name: len(dut[name]) for name in ports if hasattr(dut, name)}
+        for ports in (ours.inputs, ours.outputs)
+    )
+    found = {name: Port.plain("input", width) for name, width in inputs.items()}
+    found |= {name: Port.plain("output", width) for name, width in outputs.items()}
+    check_ports(found, pins_of(chain), f"module {dut._name}")
+    return replace(ours, inputs=inputs, outputs=outputs)

@@ -21,7 +21,7 @@ from bioadc.cosim.chains import CHAINS, ChainLike, is_own
 from bioadc.cosim.chains.chain import Chain
 from bioadc.cosim.hdl.design import module_name, module_text
 from bioadc.cosim.hdl.elaboration import elaborate
-from bioadc.cosim.hdl.verilator import run_verilator
+from bioadc.cosim.hdl.sources import is_keyword
 from bioadc.cosim.hdl.verilog_header import header, users_header
 from bioadc.cosim.hdl.verilog_text import ModuleText
 from bioadc.lab.design_file import flatten, read_config
@@ -165,12 +165,9 @@ def _core(name: str, settings: Mapping[str, object]) -> _Subject:
 
 
 def _checked_name(module: str) -> str:
-    """Verilator knows the keywords, of SystemVerilog too, as which many tools read a .v file."""
-    if re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]{0,99}", str(module)):
-        with tempfile.TemporaryDirectory(prefix="bioadc-") as scratch:
-            Path(scratch, "name.v").write_text(f"module {module}; endmodule\n")
-            if not run_verilator(["--lint-only", "name.v"], Path(scratch)).returncode:
-                return module
+    """Many tools read a .v file as SystemVerilog, so its keywords count too."""
+    if re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]{0,99}", str(module)) and not is_keyword(module):
+        return module
     raise BioadcError(
         f"a module cannot be called {module!r}; give --module up to 100 letters, digits and _, "
         "starting with a letter, and no keyword"

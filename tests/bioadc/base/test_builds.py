@@ -11,7 +11,7 @@ from bioadc.base import builds
 BUILDER = """
 import sys, time
 from pathlib import Path
-from bioadc.cosim.builds import cached
+from bioadc.base.builds import cached
 
 def build(folder):
     (folder / "result").write_text("half")

@@ -1,0 +1,1 @@
+"""Judges a digital half by what it does, whatever its cycles."""

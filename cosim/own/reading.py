@@ -1,0 +1,130 @@
+"""Reads `[rtl]`: from a user's files or component to a module that has the chain's pins."""
+
+import os
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from amaranth.lib import wiring
+
+from bioadc.base.errors import BioadcError, unknown
+from bioadc.base.units import parse_si
+from bioadc.cosim.chains.chain import Chain
+from bioadc.cosim.chains.coding import UniformCoding
+from bioadc.cosim.hdl.design import Design, generate
+from bioadc.cosim.hdl.file_list import FileList
+from bioadc.cosim.hdl.own_module import OwnModule, Parameter, module_of_text, read_module
+from bioadc.cosim.own.port_map import Pins, WidthFault, map_ports
+from bioadc.cosim.own.table import Table
+from bioadc.cosim.own.trial import new_loop
+from bioadc.cosim.own.wrapper import Wrapper
+
+_RTL_KEYS = ("files", "include", "defines", "top", "parameters", "clock", "inputs", "outputs")
+_WORDS_KEYS = ("every", "signed", "step", "zero", "delay")
+_MOST_CLOCKS = 2**20
+
+
+@dataclass(frozen=True)
+class Reading:
+    """`chain` is the one given, with a DAC as wide as the design's."""
+
+    chain: Chain
+    wrapper: Wrapper
+    rtl: Table
+    words: Table
+    notes: tuple[str, ...] = ()
+
+
+def pins_of(chain: Chain) -> Pins:
+    uniform = isinstance(chain.coding, UniformCoding)
+    return Pins(chain.name, *chain.pins(), new_loop(chain).pinout, uniform)
+
+
+def read_rtl(
+    chain: Chain, rtl: Table, words: Table | None, given: object, fixed: Collection[str] = ()
+) -> Reading:
+    """`given` is the argument `rtl=`. `fixed` are parameters that must not follow the design."""
+    rtl.only(_RTL_KEYS)
+    pins, words = pins_of(chain), words or Table("words", file=rtl.file)
+    words.only(_WORDS_KEYS)
+    for key in words.settings.keys() - {*_WORDS_KEYS}:
+        raise unknown("parameter", f"words.{key}", [f"words.{each}" for each in _WORDS_KEYS])
+    if not pins.uniform and (words.entries or words.settings):
+        raise BioadcError(f"{chain.name} keeps our packets, so it takes no [words]; drop that")
+    every = words.number("every", "", 1, _MOST_CLOCKS)
+    if every is not None and every % 1:
+        raise words.error("every", f"cannot be {every:g}; give a whole number of clocks")
+
+    module, name = _module(rtl, given, pins)
+    try:
+        ports = map_ports(module, pins, rtl, int(every) if every else None)
+    except WidthFault as fault:
+        bits = chain.bits_parameter
+        if fault.pin != "dac" or bits is None or rtl.file is None:
+            raise
+        if bits in fixed:
+            raise BioadcError(f"{fault}, or set {bits} to {fault.width}") from None
+        found = read_rtl(chain.with_settings({bits: fault.width}), rtl, words, given, [bits])
+        note = f"{bits} is {fault.width}, the width of the design's dac"
+        return Reading(found.chain, found.wrapper, rtl, words, (note, *found.notes))
+    why = module.unsynthesisable
+    notes = (f"the RTL is simulated as written, as it cannot be synthesised: {why}",) * bool(why)
+    return Reading(chain, Wrapper(ports, name), rtl, words, notes)
+
+
+def file_list(rtl: Table, more: Collection[Path] = ()) -> FileList:
+    files = FileList()
+    for folder in map(rtl.path, rtl.texts("include")):
+        if not folder.is_dir():
+            raise rtl.error("include", f"names {folder}, which is no folder; mend that")
+        files.include.append(folder)
+    if isinstance(rtl.get("defines", object, ""), Mapping):
+        for name, value in rtl.table("defines").entries.items():
+            files.defines += [] if value is False else [f"{name}={1 if value is True else value}"]
+    else:
+        files.defines += rtl.texts("defines")
+    for path in (*map(rtl.path, rtl.texts("files")), *more):
+        files.add(path)
+    return files
+
+
+def _module(rtl: Table, given: object, pins: Pins) -> tuple[OwnModule, str]:
+    if isinstance(given, Design):
+        return module_of_text(given.verilog, given.top), given.top
+    if isinstance(given, wiring.Component):
+        if rtl.texts("files") or _parameters(rtl):
+            raise BioadcError("rtl is a component, so [rtl] takes no files and no parameters")
+        name = type(given).__name__
+        return module_of_text(generate(given, "component").verilog, "component"), name
+    paths: Any = given if isinstance(given, list | tuple) else [] if given is None else [given]
+    if not all(isinstance(each, str | os.PathLike) for each in paths):
+        raise BioadcError(f"rtl cannot be {given!r}; give files, or an Amaranth wiring.Component")
+    files = file_list(rtl, [Path(each).expanduser() for each in paths])
+    wanted = {*pins.needed, *rtl.table("inputs").entries}
+    module = read_module(files, rtl.text("top"), _parameters(rtl), wanted)
+    return module, ", ".join(Path(each).name for each in (*rtl.texts("files"), *paths))
+
+
+def _parameters(rtl: Table) -> dict[str, Parameter]:
+    """A setting is in lower case, and wins over the file."""
+    values = dict(rtl.table("parameters").entries)
+    for key, value in rtl.settings.items():
+        if (name := key.removeprefix("parameters.")) != "clock" or name != key:
+            values[next((each for each in values if each.lower() == name), name)] = value
+    return {name: _parameter(rtl, name, value) for name, value in values.items()}
+
+
+def _parameter(rtl: Table, name: str, value: object) -> Parameter:
+    if hasattr(value, "item"):
+        value = value.item()
+    if not isinstance(value, Parameter):
+        raise rtl.error(name, f"cannot be {value!r}; give a number or one word")
+    if isinstance(value, str):
+        if value.lower() in ("true", "false"):
+            return value.lower() == "true"
+        try:
+            value = int(value, 0) if value.lower().startswith("0x") else parse_si(value)
+        except ValueError:
+            return value
+    return int(value) if isinstance(value, float) and value.is_integer() else value

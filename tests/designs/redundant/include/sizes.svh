@@ -1,0 +1,4 @@
+`ifndef SIZES
+`define SIZES
+`define BITS 8
+`endif
