@@ -134,7 +134,7 @@ def _repaired(verilog: str, vhdl: str, cells: str) -> str:
         return f"{found[1]}      default: {found[2]} <= {value};\n    endcase"
 
     verilog = re.sub(r"(case \(\S+\)\n(?: +\S+: (\S+) <= .*\n)+) +endcase", with_default, verilog)
-    for number in re.findall(r"\$strunc\{i(\d+)\}", cells):  # `resize` keeps the sign bit
+    for number in re.findall(r"%(\d+):\S+ := \$strunc", cells):  # `resize` keeps the sign bit
         verilog = re.sub(
             rf"(assign n{number}_o = )(\S+)\[([1-9]\d*):0\];",
             lambda f: f"{f[1]}{{$signed({f[2]}) < 0, {f[2]}[{int(f[3]) - 1}:0]}};",
