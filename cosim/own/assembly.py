@@ -2,11 +2,24 @@
 
 from collections.abc import Mapping
 
+from bioadc.base.errors import BioadcError
 from bioadc.cosim.chains.chain import Chain
 from bioadc.cosim.own.table import Table
 
 
 def assemble(chain: Chain, tables: Mapping[str, Table], solver: str | None) -> Chain:
-    for name in tables.keys() & {"front_end", "converter"}:
-        raise tables[name].error("netlist", "cannot be run by this version")
+    if solver is not None and "converter" not in tables:
+        raise BioadcError(
+            "--solver chooses how a [converter] netlist is run, and there is none; "
+            "name a design file with --config, or drop --solver"
+        )
+    # Imported here, because a run without a netlist should not wait for the solvers.
+    if "converter" in tables:
+        from bioadc.cosim.own.converter import with_converter
+
+        chain = with_converter(chain, tables["converter"], solver, own_rtl="rtl" in tables)
+    if "front_end" in tables:
+        from bioadc.cosim.own.front_end import with_front_end
+
+        chain = with_front_end(chain, tables["front_end"])
     return chain
