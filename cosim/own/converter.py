@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any, Self, cast
 
@@ -57,7 +57,7 @@ def with_converter(chain: Chain, table: Table, solver: str | None, *, own_rtl: b
     steps = table.number("steps", "", 1, 1e5)
     return with_part(
         chain,
-        OwnConverter,  # type: ignore[type-abstract]
+        OwnConverter,
         wiring=wiring,
         solver=solver,
         solver_reason=reason,

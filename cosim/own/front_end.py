@@ -1,7 +1,7 @@
 """A netlist in the place of a chain's open-loop stages."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
@@ -45,7 +45,7 @@ def with_front_end(chain: Chain, table: Table) -> Chain:
     keys.refuse_changes(chain, names, table)
     return with_part(
         chain,
-        OwnFrontEnd,  # type: ignore[type-abstract]
+        OwnFrontEnd,
         front_end_netlist=amplifier,
         front_end_displaces=tuple(sorted(names)),
         front_end_sets_band=bool(blocks & keys.blocks_read(chain, lambda c: c.band_hz)),
