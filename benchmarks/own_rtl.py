@@ -1,4 +1,4 @@
-"""Users' RTL: the speed of a design with a ripple clock, and the planted faults that `test` catches.
+"""Users' RTL: the speed of a design with a ripple clock, and the faults that `test` catches.
 
     python benchmarks/own_rtl.py [--faults 12] [--seed 1] [DESIGN.toml ...]
 

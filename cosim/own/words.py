@@ -137,7 +137,9 @@ class Observer:
         if len(times) < 3:
             raise Misfit(
                 f"out_valid rose {('never', 'once', 'twice')[len(times)]} in {patience} clocks; "
-                "check the reset's polarity, what starts a conversion, and what drives out_valid"
+                "check the reset's polarity, the ties, and what drives out_valid"
+                + '; a start that must fall again can be "~out_valid & ~rst"'
+                * bool(len(times))
             )
         times = times[: _FIRST_WORDS + 2]
         return round((times[-1] - times[-2]) / self.period_s), float(times[-2])

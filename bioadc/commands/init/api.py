@@ -62,7 +62,7 @@ def init(
         tables["words"]["every"] = Guess(_FIRST_EVERY, "no output says when a word is valid")
     verdict = _try(tables, ours, path)
     if module.parameters:
-        values = ", ".join(f"{name} = {value}" for name, value in module.parameters.items())
+        values = ", ".join(module.parameters)
         verdict += f"\nrtl.parameters can change these: {values}"
     with path.open("x", encoding="utf-8") as file:
         file.write(_toml(tables, verdict))

@@ -19,6 +19,7 @@ _VALID = r"valid|vld|done|eoc|rdy|ready|strobe|stb|finish|complete|(^|_)(en|dv|n
 _SAMPLE, _HOLD = r"sampl|smp|track|acq|(^|_)(sh|s_h)(_|$)", r"hold"
 _DAC = r"dac|level|trial|switch|cap|guess|test|approx|feedback|(^|_)(sw|fb|value)(_|\d|$)"
 _WORD = r"result|dat|word|code|out|sample|(^|_)(q|y)(_|$)"
+_USUAL = {r"rat(e|io)|osr|decim": 128, "order": 3}
 
 Ports = dict[str, Port]
 
@@ -120,6 +121,10 @@ def guess_inputs(ports: Ports, pins: Pins, has_dac: bool) -> dict[str, Guess]:
             found[name] = Guess("~" * _is_low(name) + "rst", "a second reset?")
         elif port.width == 1 and re.search(_GO, _words(name)):
             found[name] = Guess(int(not _is_low(name)), "tied, so that it runs on and on")
+        elif port.width > 1 and (
+            usual := [v for p, v in _USUAL.items() if re.search(p, _words(name))]
+        ):
+            found[name] = Guess(min(usual[0], 2**port.width - 1), "a usual value; give your own")
         else:
             found[name] = Guess(0, f"{port.width} bit{'s' * (port.width > 1)} to tie; to what?")
     return found
