@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from bioadc.analog_models.loop import MAX_BLOCK, Loop
+from bioadc.analog_models.loop import MAX_BLOCK, Loop, Status
 from bioadc.base.arrays import Samples
 from bioadc.base.units import PS_PER_S
 from bioadc.cosim.chains.chain import Chain
@@ -61,6 +61,9 @@ def clock_period_s(chain: Chain) -> float:
     loop.set_grid(1.0)
     loop.load(np.zeros(4))
     step, edges = loop.stepper(), list[float]()
-    while len(edges) < 2 and not step():
-        edges += [loop.seconds] * int(loop.pins["clk"][0])
+    while len(edges) < 2 and (status := step()) in (Status.CONTINUE, Status.NEED_PYTHON):
+        if status:
+            loop.attend()
+        else:
+            edges += [loop.seconds] * int(loop.pins["clk"][0])
     return edges[-1] - edges[0]
