@@ -110,6 +110,7 @@ class CiffModulator(Block):
             from_input=whole[:4, 4],
             from_old_dac=after[:4, :4] @ before[:4, 5] * self.vref,
             from_dac=after[:4, 5] * self.vref,
+            from_tilt=period**2 / (self.r1 * self.c1 * self.r2 * self.c2),
             weight1=self.rf / self.r11,
             weight2=self.rf / self.r22,
             latch_offset=self.latch_offset,
@@ -158,12 +159,13 @@ def step(s: Record, p: Record, pins: Record, feed: Record) -> Status:
     """Integrate over one clock, and put the latch's decision before the next edge."""
     if not has_clock(s.clock, feed):
         return Status.NEED_INPUT
-    _, edge, u, noise = take_clock(s.clock)
+    _, edge, u, tilt, noise = take_clock(s.clock)
     dac = 2.0 * pins.dac - 1.0
     mean_dac = dac + p.jitter * noise * (s.old_dac - dac)
 
     q1, x1 = _advance(s, p, 0, u, mean_dac), _advance(s, p, 1, u, mean_dac)
     q2, x2 = _advance(s, p, 2, u, mean_dac), _advance(s, p, 3, u, mean_dac)
+    q2, x2 = q2 + p.from_tilt * tilt, x2 + p.from_tilt * tilt
     if abs(x1) > p.swing or abs(x2) > p.swing or abs(u) > p.full_scale:
         s.clipped += edge - pins.time
         if abs(x1) > p.swing:

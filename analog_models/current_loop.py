@@ -35,6 +35,8 @@ from bioadc.analog_models.loop import (
     record,
 )
 from bioadc.analog_models.parameters import ASSUMED, PUBLISHED, Block, parameter
+from bioadc.analog_models.stage import Process, Stage, Transfer
+from bioadc.base.arrays import Samples
 
 PINOUT = Pinout(
     data=("above", "below", "positive", "gain_select"),
@@ -55,18 +57,42 @@ _LONGEST_CALIBRATION = 200  # oscillator pulses; the published logic needs under
 
 
 @dataclass(frozen=True)
-class VoltageToCurrent(Block):
-    """i = gm · 2^gain · v + offset, where the two gain bits come from the core."""
+class VoltageToCurrent(Block, Stage):
+    """i = gm · 2^gain · (v - cubic · v³) + offset, where the two gain bits come from the core.
+
+    As a stage it gives the bracket; the loop does the rest.
+    """
 
     gm: float = parameter(2e-6, "S", (1e-8, 1e-3), PUBLISHED, "at the lowest gain: 2 nA/mV")
     gain: int = parameter(0, "", (0, 3), PUBLISHED, "gain bits: 8, 4, 2 or 1 mVpp full scale")
     offset: float = parameter(
         10e-9, "A", (-1e-6, 1e-6), ASSUMED, "of the whole path; calibration removes it", ideal=0.0
     )
+    cubic: float = parameter(0.0, "/V²", (0, 100), ASSUMED, "of its input pair", ideal=0.0)
 
     @property
     def transconductance(self) -> float:
         return self.gm * 2**self.gain
+
+    @property
+    def transfer(self) -> Transfer:
+        return Transfer()
+
+    @property
+    def swing(self) -> float:
+        return 2 / 3 * self._peak_input
+
+    @property
+    def _peak_input(self) -> float:
+        """Past this the cubic would fold back."""
+        return 1 / math.sqrt(3 * self.cubic) if self.cubic else math.inf
+
+    def start(self, rate_hz: float, rng: np.random.Generator) -> Process:
+        def process(block: Samples) -> Samples:
+            within = block.clip(-self._peak_input, self._peak_input)
+            return block - self.cubic * within**3  # beyond the peak, `swing` takes over
+
+        return process
 
 
 @dataclass(frozen=True)
@@ -157,6 +183,14 @@ def current_loop(
         watchdog=watchdog(10 * slowest + _LONGEST_CALIBRATION / delays.oscillator),
     )
     return Loop(step, _ADAPTIVE_PINOUT if adaptive else PINOUT, state, params)
+
+
+def smallest_step(loop: Loop) -> float:
+    """Of this chip's feedback DAC, in units."""
+    cells, codes = loop.params[0], np.arange(2**DAC_BITS)
+    binary = (codes[:, np.newaxis] >> np.arange(BINARY_BITS) & 1) @ cells["binary"]
+    thermometer = np.append(0, np.cumsum(cells["thermometer"]))[codes >> BINARY_BITS]
+    return float(np.diff(binary + thermometer).min())
 
 
 @helper

@@ -87,3 +87,7 @@ class Contact(Stage):
             return load(block)
 
         return process
+
+    def settle(self, process: Process, level: float) -> float:
+        """Hum and wander start at their mean, which a part of a cycle would not give."""
+        return float(process(np.array([level]))[0])

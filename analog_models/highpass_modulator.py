@@ -55,6 +55,8 @@ class HighpassModulator(Block):
     """With T the clock period and u the input's mean over it,
 
     v = (u - vfb) / divider      x += T / Cint · (gm (v - cubic · v³) - Iref · y)      y = sign(x)
+
+    The transconductor's output resistance, dc_gain / gm, drains Cint.
     """
 
     clock: float = parameter(256e3, "Hz", (1e4, 1e7), PUBLISHED, "sampling rate")
@@ -64,6 +66,9 @@ class HighpassModulator(Block):
     iref: float = parameter(250e-9, "A", (1e-10, 1e-4), PUBLISHED, "current DAC")
     supply: float = parameter(1.5, "V", (0.1, 1.8), PUBLISHED, "both integrators stop here")
     cubic: float = parameter(0.2, "/V²", (0, 10), ASSUMED, "of the transconductor", ideal=0.0)
+    dc_gain: float = parameter(
+        math.inf, "dB", (0, math.inf), ASSUMED, "of the integrator", ideal=math.inf
+    )
     noise: float = parameter(
         150e-9, "V/√Hz", (0, 1e-3), ASSUMED, "at the transconductor: √(8 k T / gm)", ideal=0.0
     )
@@ -99,6 +104,7 @@ class HighpassModulator(Block):
             limit=1 / math.sqrt(3 * self.cubic) if self.cubic else math.inf,
             gm=self.gm * integrate,
             iref=self.iref * integrate,
+            kept=math.exp(-self.gm * integrate * 10 ** (-self.dc_gain / 20)),
             supply=self.supply,
             dither=self.dither,
             dither_key=draw_key(rng),
@@ -110,14 +116,14 @@ def step(s: Record, p: Record, pins: Record, feed: Record) -> Status:
     """Integrate over one clock, pump, and put the comparator's decision before the next edge."""
     if not has_clock(s.clock, feed):
         return Status.NEED_INPUT
-    number, edge, u, noise = take_clock(s.clock)
+    number, edge, u, _, noise = take_clock(s.clock)
     vfb = s.vfb if number else u  # start settled, like the stages ahead
 
     v = min(max((u - vfb) * p.attenuation, -p.limit), p.limit)
     from_input = p.gm * (v - p.cubic * v * v * v)
     if abs(from_input) > p.iref:
         s.clipped += edge - pins.time
-    s.x = min(max(s.x - p.iref * (2 * pins.dac - 1) + from_input, -p.supply), p.supply)
+    s.x = min(max(p.kept * s.x - p.iref * (2 * pins.dac - 1) + from_input, -p.supply), p.supply)
 
     # The pump's short pulse ends the clock, so the decision does not have to wait for it.
     pumped = (pins.pump_up * p.up - pins.pump_down * p.down) * (1 + p.slope * vfb)

@@ -8,6 +8,7 @@ import numpy as np
 from bioadc.analog_models.compiled import kernel
 from bioadc.analog_models.electrodes import InputPort
 from bioadc.analog_models.loop import Record, record
+from bioadc.analog_models.noise import InputNoise
 from bioadc.analog_models.parameters import (
     ASSUMED,
     DERIVED,
@@ -26,8 +27,8 @@ class Lna(Block, Stage):
     """H(s) = Cin / Cf · s Rp Cf / (1 + s Rp Cf) · 1 / (1 + s / ωl)
 
     The pseudo-resistor conducts (1 + bend · v²) / Rp, the same in both directions, and the
-    output is v - cubic · v³. White noise enters ahead of the low-pass. Reset switches hold the
-    output at zero for the first input value.
+    output is v - cubic · v³. White and 1/f noise enter ahead of the low-pass. Reset switches
+    hold the output at zero for the first input value.
     """
 
     cin: float = parameter(20e-12, "F", (1e-13, 1e-8), PUBLISHED, "input capacitor")
@@ -39,6 +40,9 @@ class Lna(Block, Stage):
     lowpass: float = parameter(950.0, "Hz", (10, 5e3), PUBLISHED, "upper corner")
     noise: float = parameter(
         3.77e-6, "V", (0, 1e-2), PUBLISHED, "rms at the input, up to that corner", ideal=0.0
+    )
+    flicker_corner: float = parameter(
+        0.0, "Hz", (0, 1e4), ASSUMED, "where 1/f noise, on top of that, meets its floor", ideal=0.0
     )
     cubic: float = parameter(0.096, "/V²", (0, 0.3), FITTED, "0.15 % THD at 10 mVpp", ideal=0.0)
     boost: bool = switch(True, PUBLISHED, "positive feedback that raises the input impedance")
@@ -88,10 +92,13 @@ class Lna(Block, Stage):
             kick=total_noise * math.sqrt(1 - decay**2),
         )
         state = record(started=0, last_input=0.0, held=0.0, filtered=0.0)
+        floor = self.noise / math.sqrt(math.pi / 4 * self.lowpass)
+        flicker = InputNoise(0.0, floor * math.sqrt(self.flicker_corner))
+        add_flicker = flicker.start(rate_hz, rng)
 
         def process(block: Samples) -> Samples:
             noise = rng.standard_normal(len(block)) if self.noise else np.zeros(len(block))
-            return _amplify(block, noise, state[0], parts[0])
+            return _amplify(add_flicker(block), noise, state[0], parts[0])
 
         return process
 

@@ -182,6 +182,13 @@ def reaches(feed: Record, time: int) -> bool:
 
 
 @helper
+def slope_at(feed: Record, time: int) -> float:
+    """Of the converter's input, in volts a picosecond."""
+    index = int(grid_position(feed, time)) - feed.first
+    return (feed.samples[index + 1] - feed.samples[index]) * feed.per_ps
+
+
+@helper
 def input_at(feed: Record, time: int) -> float:
     """The converter's input, which is a straight line from each grid point to the next."""
     position = grid_position(feed, time)

@@ -15,6 +15,7 @@ from bioadc.analog_models.loop import (
     input_at,
     reaches,
     record,
+    slope_at,
 )
 from bioadc.analog_models.noise import draw_key, normal
 from bioadc.analog_models.parameters import ASSUMED, FITTED, PUBLISHED, Block, parameter, switch
@@ -29,7 +30,7 @@ _MOST_BITS = 16
 class SampleAndHold(Block):
     """A switch and a capacitor. With x the input from -1 to 1 over the converter's range,
 
-    held = input + injection / C + bow · (1 - x²) + noise of kT / C
+    held = input + injection / C + bow · (1 - x²) + noise of kT / C + slope · jitter
     """
 
     capacitance: float = parameter(1e-12, "F", (1e-15, 1e-8), ASSUMED, "hold capacitor")
@@ -39,6 +40,7 @@ class SampleAndHold(Block):
     bow: float = parameter(
         0.75e-3, "V", (-0.05, 0.05), FITTED, "the switch's error at mid-scale: SFDR", ideal=0.0
     )
+    jitter: float = parameter(0.0, "s", (0, 1e-4), ASSUMED, "rms, of the instant held", ideal=0.0)
     thermal_noise: bool = switch(True, ASSUMED, "kT/C of the hold capacitor", ideal=False)
     temperature: float = parameter(26.85, "°C", (-55, 150), ASSUMED, "of the switch")
 
@@ -86,6 +88,8 @@ class SarConverter(Block):
             offset=self.offset,
             hold_key=draw_key(rng),
             key=draw_key(rng),
+            jitter=hold.jitter * PS_PER_S,
+            jitter_key=draw_key(rng),
         )
         state = record(clipped=0, edges=0, held=0.0, beyond=0, code=0, share=0.0, energy=0.0)
         return Loop(step, PINOUT, state, params)
@@ -109,9 +113,11 @@ def step(s: Record, p: Record, pins: Record, feed: Record) -> Status:
         return Status.NEED_INPUT
     if pins.sample:
         volts = input_at(feed, middle)
+        if p.jitter:
+            volts += slope_at(feed, middle) * p.jitter * normal(p.jitter_key, s.edges)
         x = min(abs(2 * volts / p.vref), 1.0)
         error = p.pedestal + p.bow * (1 - x * x) + p.hold_noise * normal(p.hold_key, s.edges)
-        s.held, s.beyond = p.vref / 2 + volts + error, abs(volts) > p.vref / 2
+        s.held, s.beyond = p.vref / 2 + volts + error, abs(volts + error - p.offset) > p.vref / 2
     s.clipped += s.beyond * (edge - pins.time)
 
     # The reference supplies the change of charge on every capacitor that is now switched to it.

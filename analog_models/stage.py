@@ -15,6 +15,8 @@ from bioadc.base.arrays import Samples
 #: the result is the same to the last bit however the signal is cut. It never alters its argument.
 Process = Callable[[Samples], Samples]
 
+_SETTLING_SAMPLES = 1024
+
 
 @dataclass(frozen=True)
 class Transfer:
@@ -97,6 +99,10 @@ class Stage(ABC):
     def start(self, rate_hz: float, rng: np.random.Generator) -> Process:
         """Run on a grid of `rate_hz`, settled at the first value, with every imperfection."""
         return self.transfer.start(rate_hz)
+
+    def settle(self, process: Process, level: float) -> float:
+        """Hold `level` at the input of a fresh `process`; give the output without its noise."""
+        return float(process(np.full(_SETTLING_SAMPLES, level)).mean())
 
 
 def white_noise(density: float, rate_hz: float, rng: np.random.Generator) -> Process:

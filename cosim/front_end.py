@@ -7,26 +7,31 @@ import numpy as np
 
 from bioadc.analog_models.stage import Stage
 from bioadc.base.arrays import Samples
+from bioadc.base.errors import BioadcError
 
 CONVERTER = "converter"
 
 
 class FrontEnd:
-    """The stages in series. `drive` holds each one's peak as a share of its range."""
+    """The stages in series. `drive` holds each one's peak as a share of its range.
+
+    `near_ends` counts the values at the converter that lie beyond ± `near_end`.
+    """
 
     def __init__(
         self,
         stages: Mapping[str, Stage],
         full_scale: float,
+        near_end: float,
         rate_hz: float,
         rng: np.random.Generator,
     ) -> None:
         self._stages = [
-            (name, stage.start(rate_hz, own_rng), stage.swing)
+            (name, stage, stage.start(rate_hz, own_rng), stage.swing)
             for (name, stage), own_rng in zip(stages.items(), rng.spawn(len(stages)), strict=True)
         ]
-        self._full_scale = full_scale
-        self._samples = 0
+        self._full_scale, self._near_end = full_scale, near_end
+        self._samples = self.near_ends = 0
         self._clipped = dict.fromkeys(stages, 0)
         self.drive = dict.fromkeys([*stages, CONVERTER], 0.0)
 
@@ -35,16 +40,29 @@ class FrontEnd:
         return max(self._clipped.values()) / max(self._samples, 1)
 
     def process(self, block: Samples) -> Samples:
+        if not self._samples:
+            self._settle(float(block[0]))
         self._samples += len(block)
-        for name, process, swing in self._stages:
+        for name, _, process, swing in self._stages:
             block = process(block)
             if math.isfinite(swing) and self._note_peak(name, block, swing) > 1:
                 self._clipped[name] += int(np.count_nonzero(np.abs(block) > swing))
                 block = np.clip(block, -swing, swing)
-        self._note_peak(CONVERTER, block, self._full_scale)
+        if self._note_peak(CONVERTER, block, self._full_scale) * self._full_scale > self._near_end:
+            self.near_ends += int(np.count_nonzero(np.abs(block) > self._near_end))
         return block
+
+    def _settle(self, level: float) -> None:
+        """Else a high-pass would settle on one sample of the noise of the stage before it."""
+        for _, stage, process, swing in self._stages:
+            level = min(max(stage.settle(process, level), -swing), swing)
 
     def _note_peak(self, name: str, block: Samples, limit: float) -> float:
         share = float(max(block.max(), -block.min())) / limit
+        if not math.isfinite(share):
+            raise BioadcError(
+                f"the front end has run away: what reaches the {name} is no finite voltage; "
+                "look for an unstable stage"
+            )
         self.drive[name] = max(self.drive[name], share)
         return share

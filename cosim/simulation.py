@@ -19,15 +19,20 @@ from bioadc.cosim.engines import EngineChoice
 from bioadc.cosim.engines.engine import Words
 from bioadc.cosim.front_end import FrontEnd
 from bioadc.cosim.hdl.design import Design
-from bioadc.cosim.signals import SINC_REACH, Signal
+from bioadc.cosim.signals import SINC_REACH, RunIn, Signal
+from bioadc.cosim.word_ends import WordEnds
 
 _START_UP_S = 0.005  # calibration, and the slew to the first value
+_RUN_IN_S = 0.004
+_MEMORY_S, _TIME_CONSTANTS = (2.0, 30.0), 3
+_POINTS_AT_BAND_EDGE = 20
 
 
 class Simulation:
     """Drives one chip, drawn from `seed`, with `seconds` of a signal.
 
     The loop runs for `margin_s` longer at both ends, so that the codes cover the whole stretch.
+    It starts as a chip that has long been running: settled on a recording's mean.
     Times that leave here are the signal's. `design` stands in for the chain's own digital half.
     """
 
@@ -46,7 +51,7 @@ class Simulation:
         if not 1 <= block_size <= MAX_BLOCK:
             raise BioadcError(f"the block size cannot be {block_size}; give 1 to {MAX_BLOCK}")
         self.chain, self.coding, self.design = chain, chain.coding, design
-        self.rate_hz = signal.grid_hz(chain.grid_hz)
+        self.rate_hz = signal.grid_hz(slowest_grid_hz(chain))
         margin = self.coding.latency_s + (SINC_REACH + 2) / self.coding.rate_hz + chain.delay_s
         # A whole number of code periods, so that time stamps stay multiples of the timer's tick.
         self.margin_s = (
@@ -56,7 +61,11 @@ class Simulation:
         lead = math.ceil(self.margin_s * self.rate_hz)
 
         front_end_rng, loop_rng = np.random.default_rng(seed).spawn(2)
-        self.front_end = FrontEnd(chain.stages(), chain.full_scale, self.rate_hz, front_end_rng)
+        self.run_in = RunIn(signal.resting_level(memory_s(chain)), -self.margin_s, _RUN_IN_S)
+        self._ends = WordEnds(self.coding, chain.full_scale, seconds)
+        self.front_end = FrontEnd(
+            chain.stages(), chain.full_scale, self._ends.near_end, self.rate_hz, front_end_rng
+        )
         self.loop = chain.loop(loop_rng)
         self.loop.set_grid(self.rate_hz, lead - self.margin_s * self.rate_hz)
         self.loop_seconds = 0.0  # wall time, without builds
@@ -73,7 +82,16 @@ class Simulation:
     @property
     def clipped_fraction(self) -> float:
         """The share of the time for which the part that clips most was at its limit."""
-        return max(self.loop.clipped_fraction, self.front_end.clipped_fraction)
+        return max(self.loop.clipped_fraction, self.front_end.clipped_fraction, self.stuck_fraction)
+
+    @property
+    def stuck_fraction(self) -> float:
+        """The share of the time with words at an end, if the input is not there so long."""
+        explained_s = self.front_end.near_ends / self.rate_hz
+        if explained_s:  # a word stands for its whole period
+            explained_s = 1.5 * explained_s + 1 / self.coding.rate_hz
+        stuck_s = self._ends.seconds
+        return min(stuck_s / self._seconds, 1.0) if stuck_s > explained_s else 0.0
 
     def blocks(self) -> Iterator[Samples]:
         """The converter's input. The next block is made on a second thread while one is in use."""
@@ -116,6 +134,7 @@ class Simulation:
         for streams in self.words(engine, folder):
             codes = decode(streams["out"])
             codes["time_s"] -= self.margin_s
+            self._ends.add(codes, self.seconds_done)
             if isinstance(self.coding, EventCoding) and self.coding.beats.detect:
                 found = self.coding.beats.times_s(streams["beat"], self.coding.rate_hz)
                 beats_s.extend(found - self.margin_s - self.chain.delay_s)
@@ -124,4 +143,18 @@ class Simulation:
 
     def _block(self, first: int) -> Samples:
         count = min(self._starts.step, self._starts.stop - first)
-        return self.front_end.process(self._signal.samples(self.rate_hz, first, count))
+        return self.front_end.process(self.run_in.samples(self._signal, self.rate_hz, first, count))
+
+
+def slowest_grid_hz(chain: Chain) -> float:
+    """Fine enough for the noise that the front end adds all over the chain's band."""
+    top_hz = chain.band_hz[1]
+    if math.isinf(top_hz) or not (chain.front_end() or chain.converter_stages()):
+        return chain.grid_hz
+    return max(chain.grid_hz, _POINTS_AT_BAND_EDGE * min(top_hz, chain.coding.rate_hz / 2))
+
+
+def memory_s(chain: Chain) -> float:
+    """How much of the past its slowest filter remembers."""
+    poles = [abs(pole) for each in chain.intended_filters() for pole in each.poles if pole]
+    return float(np.clip(_TIME_CONSTANTS / min(poles, default=math.inf), *_MEMORY_S))

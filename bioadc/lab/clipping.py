@@ -6,7 +6,7 @@ from bioadc.base.units import format_si
 from bioadc.cosim.front_end import CONVERTER
 from bioadc.cosim.simulation import Simulation
 
-_HEADROOM = 1.1
+_HEADROOM, _WITHIN_RANGE = 1.1, 0.9
 
 
 def clipping_warning(simulation: Simulation) -> str | None:
@@ -16,6 +16,11 @@ def clipping_warning(simulation: Simulation) -> str | None:
     drive = simulation.front_end.drive
     stage = next((name for name, share in drive.items() if share > 1), CONVERTER)
     cause = f"the {stage} clipped for {100 * simulation.clipped_fraction:.3g} % of the time"
+    if drive[stage] < _WITHIN_RANGE:
+        return (
+            f"{cause}, though its input stayed within {100 * drive[stage]:.3g} % of its range; "
+            "look for an offset, or a loop that has run away"
+        )
     settings = simulation.chain.widen(stage, _HEADROOM * max(drive[stage], 1.0))
     if not settings:
         return f"{cause}; lower the input, or the gain before it"

@@ -1,7 +1,7 @@
 """One recording through one chain, and how faithful its output is."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ from bioadc.base.spool import Spool
 from bioadc.base.units import format_si
 from bioadc.cosim.chains.chain import Chain
 from bioadc.cosim.chains.coding import CODE
+from bioadc.cosim.simulation import Simulation, memory_s
 from bioadc.lab.clipping import clipping_warning
 from bioadc.lab.receiver.reconstruction import reconstruct
 from bioadc.lab.receiver.reference import Reference
@@ -22,7 +23,6 @@ from bioadc.lab.runs import WAVEFORM, Run
 from bioadc.lab.settings import Setup
 from bioadc.lab.stimulus import Stimulus, sampled
 from bioadc.meters.fidelity import Fidelity
-from bioadc.recordings import Recording
 
 _TRACES = np.dtype([*WAVEFORM.descr, ("reference_mv", np.float64)])
 
@@ -34,6 +34,7 @@ _STRIP_S, _SETTLED_S, _MOST_STRIP_SAMPLES = 5.0, 10.0, 2**18
 
 
 _MUCH_OUT_OF_BAND = 0.25  # of the recording's power
+_ASTRAY_PERCENT = 70.0  # half the power is error
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,7 @@ def run_conversion(
 
     whole, own, traces = Fidelity(), Fidelity(), Spool(_TRACES)
     with progress_bar("reconstructing", recording.length, wanted=progress) as bar:
-        for rows in _traces(chain, recording, codes):
+        for rows in _traces(chain, source, codes, simulation):
             whole.add(rows["input_mv"] / 1e3, rows["output_mv"] / 1e3)
             own.add(rows["reference_mv"] / 1e3, rows["output_mv"] / 1e3)
             traces.append(rows)
@@ -81,6 +82,7 @@ def run_conversion(
     nudge = 1e-3 / chain.coding.rate_hz  # rounding must not decide about a code at either end
     kept = codes.span(recording.start_s - nudge, recording.start_s + recording.seconds - nudge)
     remarks = [clipping_warning(simulation), _band_warning(chain, whole, own)]
+    remarks.append(None if any(remarks) else _astray_warning(own))
     summary: dict[str, Any] = {
         "kind": "convert",
         **setup.summary(),
@@ -109,9 +111,12 @@ def run_conversion(
     return Conversion(chain, Run(summary, codes, traces, kept, beats_s), codes, traces)
 
 
-def _traces(chain: Chain, recording: Recording, codes: Spool) -> Iterator[Rows]:
-    coding, reference = chain.coding, Reference(chain, sampled(recording))
+def _traces(chain: Chain, source: Stimulus, codes: Spool, simulation: Simulation) -> Iterator[Rows]:
+    coding, recording, clean = chain.coding, source.recording, sampled(source.recording)
+    run_in = replace(simulation.run_in, level=clean.resting_level(memory_s(chain)))
+    reference = Reference(chain, clean, run_in)
     remove_drift = Transfer.highpass(chain.drift_corner_hz).start(recording.rate_hz)
+    remove_drift(np.zeros(1))  # a count that drifts starts at zero
     size = min(round(_CHUNK_SECONDS * recording.rate_hz), _CHUNK_SAMPLES)
     for first in range(0, recording.length, size):
         rows = np.empty(min(size, recording.length - first), _TRACES)
@@ -134,4 +139,14 @@ def _band_warning(chain: Chain, whole: Fidelity, own: Fidelity) -> str | None:
     return (
         f"{100 * lost:.0f} % of the recording's power lies outside the chain's band of {band}; "
         "`bioadc compare` shows which chain suits it"
+    )
+
+
+def _astray_warning(own: Fidelity) -> str | None:
+    if not own.prd_percent > _ASTRAY_PERCENT:
+        return None
+    return (
+        f"the output hardly follows the input (own PRD {own.prd_percent:.0f} %): the signal is "
+        "lost in the chain's noise or step, or it aliases, or the loop has run away; check its "
+        "level and --unit"
     )

@@ -144,7 +144,8 @@ def add_tone(parser: argparse.ArgumentParser) -> None:
         "--also",
         action="append",
         metavar="NAME,...",
-        help="response (with corners), linearity (DNL, INL), range (dynamic), noise (idle), or all",
+        help="response (with corners), linearity (DNL, INL), range (dynamic), noise (idle), "
+        "bitstream (a modulator's own spectrum), or all",
     )
 
 

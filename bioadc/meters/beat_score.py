@@ -1,6 +1,7 @@
 """Detected beats against labelled ones."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -11,11 +12,16 @@ LEARNING_S = 300.0  # the usual convention leaves out a record's first five minu
 
 
 def beat_score(
-    found_s: Samples, labelled_s: Samples, first_s: float, last_s: float
+    found_s: Samples,
+    labelled_s: Samples,
+    first_s: float,
+    last_s: float,
+    left_out_s: Sequence[tuple[float, float]] = (),
 ) -> dict[str, float]:
     """Pair beats at most `WINDOW_S` apart, each once, and count from `first_s` to `last_s`.
 
-    Pairs are made first, so that one which straddles an end is not taken for two errors.
+    Pairs are made first, so that one which straddles an end is not taken for two errors. Within
+    the stretches of `left_out_s`, such as ventricular flutter, nothing counts.
     """
     found, labelled = np.zeros(len(found_s), bool), np.zeros(len(labelled_s), bool)
     at = 0
@@ -27,7 +33,10 @@ def beat_score(
             at += 1
 
     def count(times: Samples) -> int:
-        return int(np.count_nonzero((times >= first_s) & (times <= last_s)))
+        counted = (times >= first_s) & (times <= last_s)
+        for start_s, stop_s in left_out_s:
+            counted &= (times < start_s) | (times > stop_s)
+        return int(np.count_nonzero(counted))
 
     true, missed = count(labelled_s[labelled]), count(labelled_s[~labelled])
     false = count(found_s[~found])

@@ -2,7 +2,7 @@
 
 from bioadc.recordings.description import ChannelDescription, RecordingDescription, info
 from bioadc.recordings.export import write_edf, write_wfdb
-from bioadc.recordings.opening import open_recording, reference_beats
+from bioadc.recordings.opening import open_recording, reference_beats, reference_flutter
 from bioadc.recordings.recording import Recording
 from bioadc.recordings.synthetic import synthetic_ecg
 
@@ -13,6 +13,7 @@ __all__ = [
     "info",
     "open_recording",
     "reference_beats",
+    "reference_flutter",
     "synthetic_ecg",
     "write_edf",
     "write_wfdb",

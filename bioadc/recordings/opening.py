@@ -18,7 +18,7 @@ from bioadc.recordings.scales import (
     volts_per,
 )
 from bioadc.recordings.source import Channel, FileFault, Reader, Samples
-from bioadc.recordings.wfdb_format import find_header, read_beats
+from bioadc.recordings.wfdb_format import find_header, read_beats, read_flutter
 
 MAX_HOURS = 72
 MAX_SAMPLES = 500_000_000
@@ -77,6 +77,14 @@ def reference_beats(source: PathOrArray) -> Samples | None:
     with naming(source_name(source)):
         header = find_header(local_path(source))
         return read_beats(header) if header else None
+
+
+def reference_flutter(source: PathOrArray) -> list[tuple[float, float]]:
+    """The stretches of ventricular flutter, in s, of a record that has `reference_beats`."""
+    name = source_name(source)
+    with naming(name):
+        header = find_header(local_path(name))
+        return read_flutter(header) if header else []
 
 
 def check_options(rate: float | None, unit: str | None) -> None:

@@ -65,14 +65,31 @@ def read_wfdb(header_path: Path) -> Source:
 
 def read_beats(header_path: Path) -> Samples | None:
     """The times of the beat labels in the record's .atr file, if it has one."""
-    import wfdb
-
     if not header_path.with_suffix(".atr").is_file():
         return None
+    times, symbols = _labels(header_path)
+    return times[np.isin(symbols, _BEAT_LABELS)]
+
+
+def read_flutter(header_path: Path) -> list[tuple[float, float]]:
+    """From each `[` to its `]`, or to the record's end."""
+    stretches: list[tuple[float, float]] = []
+    for time_s, symbol in zip(*_labels(header_path), strict=True):
+        is_open = bool(stretches) and stretches[-1][1] == np.inf
+        if symbol == "[" and not is_open:
+            stretches.append((time_s, np.inf))
+        elif symbol == "]" and is_open:
+            stretches[-1] = (stretches[-1][0], time_s)
+    return stretches
+
+
+def _labels(header_path: Path) -> tuple[Samples, list[str]]:
+    import wfdb
+
     frame_rate = _read_header(header_path).fs
     with _blaming("its .atr file is damaged; fetch it again or remove it"):
         labels = wfdb.rdann(_record_name(header_path), "atr")
-    return labels.sample[np.isin(labels.symbol, _BEAT_LABELS)] / float(labels.fs or frame_rate)
+    return labels.sample / float(labels.fs or frame_rate), labels.symbol
 
 
 @contextmanager

@@ -21,6 +21,7 @@ from bioadc.analog_models.current_loop import (
     HandshakeDelays,
     VoltageToCurrent,
     current_loop,
+    smallest_step,
 )
 from bioadc.analog_models.electrodes import InputPort
 from bioadc.analog_models.lna import Lna
@@ -52,6 +53,9 @@ class LcCurrent(Chain):
 
     def front_end(self) -> dict[str, Stage]:
         return {"lna": self.lna}
+
+    def converter_stages(self) -> dict[str, Stage]:
+        return {"vtoi": self.vtoi} if self.vtoi.cubic else {}
 
     def loop(self, rng: np.random.Generator) -> Loop:
         blocks = (self.vtoi, self.dac, self.detector, self.delays)
@@ -97,6 +101,15 @@ class LcCurrent(Chain):
         return {"lna.cin": self.lna.cin / factor}
 
     def warnings(self, loop: Loop) -> list[str]:
-        if not loop.pins["cal_out_of_range"][0]:
-            return []
-        return ["the offset is beyond the calibration range, and stays; raise dac.cal_unit"]
+        found = []
+        if loop.pins["cal_out_of_range"][0]:
+            found.append(
+                "the offset is beyond the calibration range, and stays; raise dac.cal_unit"
+            )
+        if (least := smallest_step(loop)) <= self.detector.hysteresis:
+            found.append(
+                f"this chip's smallest DAC step, {least:.2f} of a unit, cannot release a "
+                "comparator, so the count overshoots there and may oscillate; lower "
+                "detector.hysteresis or dac.mismatch"
+            )
+        return found

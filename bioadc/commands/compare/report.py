@@ -28,7 +28,8 @@ def comparison_report(comparison: Comparison) -> str:
         _overlay(comparison, "One beat", around_a_beat(comparison.time_s, comparison.input_mv)),
         Section(
             "Bench checks",
-            "Indications from a model, not tests of compliance. ✗ marks a figure beyond its limit.",
+            "Indications from a model, not tests of compliance. ✗ marks a figure beyond its limit. "
+            "One that scatters is the median of nine chips, with their span.",
             table=check_rows(summary),
         ),
         Section("Power", f"No model here draws a supply current. {power}."),

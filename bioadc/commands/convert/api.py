@@ -24,7 +24,7 @@ from bioadc.lab.runs import Run, write_run
 from bioadc.lab.settings import prepare
 from bioadc.lab.stimulus import Selection, Source, stimulus
 from bioadc.meters.beat_score import LEARNING_S, beat_score
-from bioadc.recordings import Recording, reference_beats
+from bioadc.recordings import Recording, reference_beats, reference_flutter
 
 log = logging.getLogger("bioadc")
 
@@ -69,7 +69,7 @@ def convert(
             setup, source, folder=folder, block_size=block_size, progress=progress
         )
         if done.run.beat_time_s is not None and recording is not None:
-            _score_beats(done.run, done.run.beat_time_s, reference_beats(recording))
+            _score_beats(done.run, done.run.beat_time_s, recording)
         if folder is not None:
             from bioadc.commands.convert.report import (
                 conversion_report,  # Matplotlib is slow to import
@@ -92,14 +92,17 @@ def _with_detector(chain: Chain) -> Chain:
     return chain.with_settings({"beats.detect": True})
 
 
-def _score_beats(run: Run, found_s: Samples, labelled_s: Samples | None) -> None:
-    if labelled_s is None:
+def _score_beats(run: Run, found_s: Samples, recording: PathLike | Samples) -> None:
+    if (labelled_s := reference_beats(recording)) is None:
         return
     start_s, seconds = run.summary["input"]["start_s"], run.summary["input"]["seconds"]
     if seconds <= LEARNING_S:
         run.summary["notes"].append("beats are scored after the first five minutes, so none are")
         return
-    score = beat_score(found_s, labelled_s, start_s + LEARNING_S, start_s + seconds)
+    first_s, last_s, flutter = start_s + LEARNING_S, start_s + seconds, reference_flutter(recording)
+    score = beat_score(found_s, labelled_s, first_s, last_s, flutter)
+    if left_s := sum(max(min(stop, last_s) - max(start, first_s), 0) for start, stop in flutter):
+        run.summary["notes"].append(f"{left_s:.1f} s of ventricular flutter are not scored")
     run.summary["beats"] |= plain(score)
 
 

@@ -15,6 +15,7 @@ from bioadc.commands.measure.remarks import method_notes, power_notes, repeat_wa
 from bioadc.cosim.chains import ChainLike
 from bioadc.cosim.chains.coding import CODE
 from bioadc.lab.instruments.bench import Bench
+from bioadc.lab.instruments.doubts import doubts
 from bioadc.lab.instruments.figures import EXTRAS, chosen_extras, reading_power, tone_figures
 from bioadc.lab.instruments.finding import Curve
 from bioadc.lab.instruments.tones import Reading, ToneTest, read_checked
@@ -54,7 +55,7 @@ def measure(
 
     The arguments are the options of `bioadc measure`. Tone, level and band default to the paper's.
     `band` is an upper edge or a pair of edges, and `also` names any of "response", "linearity",
-    "range" and "noise". Files are written only if `out` names a folder.
+    "range", "noise" and "bitstream". Files are written only if `out` names a folder.
     """
     bench = bench_for(chain, **only(SimulationOptions, options))
     test = ToneTest.of(bench, **only(ToneOptions, options))
@@ -101,6 +102,7 @@ def _summary(bench: Bench, test: ToneTest, reading: Reading) -> dict[str, Any]:
         },
         "asked_tone_hz": test.hz,
         "tone_hz": record.tone.hz,
+        "alias_hz": record.alias_hz if record.stray else None,
         "vpp": test.vpp,
         "dbfs": 20 * math.log10(test.vpp / bench.full_scale_vpp),
         "band_hz": record.band_hz,
@@ -115,7 +117,7 @@ def _summary(bench: Bench, test: ToneTest, reading: Reading) -> dict[str, Any]:
         "loop_seconds": reading.capture.loop_seconds,
         **reading.capture.readings,
         "notes": [*method_notes(bench, test, reading), *power_notes(bench, reading)],
-        "warnings": [*reading.capture.warnings, *repeat_warnings(reading)],
+        "warnings": [*reading.capture.warnings, *doubts(reading), *repeat_warnings(reading)],
     }
 
 
@@ -128,7 +130,7 @@ def _fidelity(reading: Reading) -> dict[str, float]:
     turning = np.exp(1j * (2 * np.pi * tone.hz * reading.times + tone.phase)) * tone.vpp / 2
 
     def prd(reference: np.ndarray) -> float:
-        return float(100 * np.std(reading.volts - reference) / np.std(reference))
+        return float(100 * np.std(reading.volts - reference) / (np.std(reference) or math.nan))
 
     whole = prd(tone.volts(reading.times - chain.delay_s))
     return {

@@ -14,7 +14,7 @@ REPEATS_DB = 0.5
 
 def method_notes(bench: Bench, test: ToneTest, reading: Reading) -> list[str]:
     record, chain = reading.record, reading.bench.chain
-    cycles = round(record.tone.hz * record.seconds)
+    cycles = round(record.alias_hz * record.seconds)
     notes = [
         f"{record.points} points after {format_si(record.start_s, 's', 3)} of settling, "
         f"{reading.spectrum.window} window, tone in bin {cycles}"
@@ -25,7 +25,14 @@ def method_notes(bench: Bench, test: ToneTest, reading: Reading) -> list[str]:
         )
     if reading.spectrum.thd_db is None:
         notes.append("no harmonic lies in the band, so no figure shows distortion; lower --tone")
-    if not reading.others_db:
+    if record.stray:
+        gain_db = 20 * math.log10(2 * reading.spectrum.tone_amplitude / record.tone.vpp)
+        notes.append(
+            f"the tone is outside the band, and comes out at {record.alias_hz:.7g} Hz with a gain "
+            f"of {gain_db:z.1f} dB; the figures are those of that line, in one short record from "
+            f"{record.band_hz[0]:g} to {record.band_hz[1]:g} Hz"
+        )
+    elif not reading.others_db:
         bins = (record.band_hz[1] - record.band_hz[0]) * record.seconds
         scatter_db = 2 * 10 / math.log(10) * math.sqrt(2 / bins)  # Hann halves the free bins
         notes.append(

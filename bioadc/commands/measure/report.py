@@ -31,6 +31,7 @@ def measurement_report(
 ) -> str:
     chain = reading.bench.chain
     draw = {"response": _response, "linearity": _linearity, "range": _range, "noise": _noise}
+    draw["bitstream"] = _bitstream
     sections = [
         _spectrum(reading),
         _residue(reading),
@@ -125,3 +126,11 @@ def _noise(curve: Curve) -> Section:
     hz, density = _on_log_axis(curve["hz"], curve["uv_per_root_hz"])
     panel.loglog(hz, np.maximum(density, 1e-5 * density.max()), color=OUTPUT, linewidth=0.6)
     return Section("Idle noise", "With the input shorted, and referred to it.", svg(figure))
+
+
+def _bitstream(curve: Curve) -> Section:
+    figure, (panel,) = new_plot("frequency, Hz", "dBFS", height=4.0)
+    panel.semilogx(*_on_log_axis(curve["hz"], curve["level_dbfs"]), color=OUTPUT, linewidth=0.7)
+    panel.set_ylim(max(np.percentile(curve["level_dbfs"][1:500], 2) - 10, -260), 8)
+    caption = "The modulator ahead of the decimator. 0 dBFS fills the range of its DAC."
+    return Section("Bit stream", caption, svg(figure))

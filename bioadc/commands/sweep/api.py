@@ -105,6 +105,8 @@ def sweep(
 
     table = tabulate(settings, jobs, outcomes, limits)
     summary = {**summarise(base, axes, jobs[0], limits, settings, table), "resumed_points": resumed}
+    if doubts := [each["warning"] for each in outcomes if "warning" in each]:
+        summary["warnings"].append(f"at {len(doubts)} of {len(jobs)} points, such as: {doubts[0]}")
     result = Sweep(plain(summary), table)
     if out is not None:
         _write(out, result, base, {key: journal.outcomes.get(key) for key in keys})

@@ -12,6 +12,7 @@ from bioadc.base.folders import plain
 from bioadc.cosim.chains.chain import Chain
 from bioadc.cosim.chains.own_class import source_digest
 from bioadc.lab.instruments.bench import Bench
+from bioadc.lab.instruments.doubts import doubts
 from bioadc.lab.instruments.figures import EXTRAS, tone_figures
 from bioadc.lab.instruments.tones import ToneTest, read_tone, read_typical
 
@@ -40,7 +41,15 @@ class Point:
 def measure_point(point: Point) -> Outcome:
     try:
         reading = (read_tone if point.one_chip else read_typical)(point.bench, point.test)
-        figures = {"tone_hz": reading.record.tone.hz, **tone_figures(reading)}
+        figures: Outcome = {"tone_hz": reading.record.tone.hz, **tone_figures(reading)}
+        if reading.record.stray:
+            alias = f"{reading.record.alias_hz:.7g} Hz"
+            figures["warning"] = f"the tone is outside the band, and is measured at {alias}"
+        elif found := [
+            *doubts(reading),
+            *reading.capture.warnings[bool(reading.capture.clipped_fraction) :],
+        ]:
+            figures["warning"] = found[0]
         for name in point.extras:
             figures |= EXTRAS[name].measure(reading.bench, point.test).figures
     except BioadcError as error:

@@ -7,9 +7,11 @@ import numpy as np
 from scipy import signal
 
 from bioadc.base.arrays import Samples
+from bioadc.cosim.signals import STILL_S
 from bioadc.lab.conversion import run_conversion
 from bioadc.lab.instruments.bench import Bench
 from bioadc.lab.instruments.response import gain_db
+from bioadc.lab.instruments.tones import SEEDS
 from bioadc.lab.runs import Run
 from bioadc.lab.settings import Setup
 from bioadc.lab.stimulus import Selection, stimulus
@@ -23,12 +25,21 @@ _ELECTRODE_OFFSET = 0.3
 
 @dataclass(frozen=True)
 class Check:
-    """A figure in `unit`, with the least and the most that is usually accepted."""
+    """A figure in `unit`, with the least and the most that is usually accepted.
+
+    One that scatters is the median of several chips, and has their `span`.
+    """
 
     name: str
     value: float
     unit: str
     accepted: tuple[float, float]
+    span: tuple[float, float] | None = None
+
+    @classmethod
+    def of(cls, name: str, chips: Samples, unit: str, accepted: tuple[float, float]) -> "Check":
+        span = (float(chips.min()), float(chips.max())) if len(chips) > 1 else None
+        return cls(name, float(np.median(chips)), unit, accepted, span)
 
     @property
     def within(self) -> bool:
@@ -36,14 +47,18 @@ class Check:
 
 
 def ecg_checks(setup: Setup) -> list[Check]:
-    gain, noise_mv = _gain_and_noise(setup)
+    count = 1 if math.isfinite(setup.chain.affordable_s) else SEEDS
+    chips = [replace(setup, seed=setup.seed + each) for each in range(count)]
+    gains, noise_mv = np.transpose([_gain_and_noise(each) for each in chips])
+    offset_mv, slope = np.transpose([_after_a_pulse(each) for each in chips])
     offset = setup.chain.with_settings({"electrodes.offset": _ELECTRODE_OFFSET})
     offset_gain = _gain_and_noise(replace(setup, chain=offset))[0]
     return [
-        *_after_a_pulse(setup),
+        Check.of("Offset after a 3 mV, 100 ms pulse", offset_mv, "mV", (-0.1, 0.1)),
+        Check.of("Slope after that pulse", slope, "mV/s", (-0.3, 0.3)),
         *_response(setup),
-        Check("Noise and quantisation to 150 Hz, peak to peak", 1e3 * noise_mv, "µV", (0, 30)),
-        Check("Gain error with 300 mV of offset", _percent(offset_gain, gain), "%", (-10, 10)),
+        Check.of("Noise and quantisation to 150 Hz, peak to peak", 1e3 * noise_mv, "µV", (0, 30)),
+        Check("Gain error with 300 mV of offset", _percent(offset_gain, gains[0]), "%", (-10, 10)),
     ]
 
 
@@ -56,20 +71,17 @@ def _run(setup: Setup, millivolts: Samples) -> Run:
     return run_conversion(setup, source).run
 
 
-def _after_a_pulse(setup: Setup) -> list[Check]:
+def _after_a_pulse(setup: Setup) -> tuple[float, float]:
     """The baseline 40 to 240 ms after 3 mV for 100 ms, in two means that hold whole mains cycles.
 
     A small tone dithers the quantiser, and a run without the pulse takes that and the noise out.
     """
     milliseconds = np.arange(1000)
-    dither = 0.2 * np.sin(2 * np.pi * 0.03 * milliseconds)
+    dither = 0.2 * np.sin(2 * np.pi * 0.03 * milliseconds) * (milliseconds >= 1e3 * STILL_S)
     pulse = 3.0 * ((milliseconds >= 500) & (milliseconds < 600))
     tail = _run(setup, dither + pulse).output_mv - _run(setup, dither).output_mv
     early, late = tail[640:840].reshape(2, -1).mean(axis=1)
-    return [
-        Check("Offset after a 3 mV, 100 ms pulse", early, "mV", (-0.1, 0.1)),
-        Check("Slope after that pulse", (late - early) / 0.1, "mV/s", (-0.3, 0.3)),
-    ]
+    return early, (late - early) / 0.1
 
 
 def _response(setup: Setup) -> list[Check]:
@@ -91,11 +103,12 @@ def _response(setup: Setup) -> list[Check]:
 def _gain_and_noise(setup: Setup) -> tuple[float, float]:
     """Of ten seconds of a tone. With a still input, a level-crossing chain would show no noise."""
     phase = 2 * np.pi * _REFERENCE_HZ / _RATE_HZ * np.arange(12 * _RATE_HZ)
-    output = _run(setup, 1e3 * _TONE_VPP / 2 * np.sin(phase)).output_mv
+    run = _run(setup, 1e3 * _TONE_VPP / 2 * np.sin(phase))
     band = signal.butter(4, (0.67, 150), "bandpass", fs=_RATE_HZ, output="sos")
-    output = output - output.mean()
+    output = run.output_mv - run.output_mv.mean()
     waves = np.column_stack([np.sin(phase), np.cos(phase)])
     kept = slice(_RATE_HZ, -_RATE_HZ)
     parts = np.linalg.lstsq(waves[kept], output[kept])[0]
     rest = signal.sosfiltfilt(band, output - waves @ parts)[kept]
-    return math.hypot(*parts), float(np.ptp(rest))
+    quiet = run.summary["clipped_fraction"] > 0 or not np.ptp(output)  # and so of no value
+    return math.hypot(*parts), math.nan if quiet else float(np.ptp(rest))

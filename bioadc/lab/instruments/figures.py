@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from bioadc.base.errors import unknown
 from bioadc.cosim.chains.coding import EventCoding
+from bioadc.lab.instruments import bitstream
 from bioadc.lab.instruments.bench import Bench
 from bioadc.lab.instruments.dynamic_range import dynamic_range
 from bioadc.lab.instruments.finding import Finding
@@ -26,6 +27,7 @@ EXTRAS = {
     "linearity": Extra(histogram, ("dnl_steps", "inl_steps", "missing_codes")),
     "range": Extra(dynamic_range, ("dynamic_range_db", "peak_sndr_db")),
     "noise": Extra(idle_noise, ("idle_noise_uv",)),
+    "bitstream": Extra(bitstream.bitstream, bitstream.FIGURES),
 }
 
 TONE_FIGURES = (

@@ -19,6 +19,9 @@ def idle_noise(bench: Bench, test: ToneTest) -> Finding:
     stop_s = record.start_s + max(record.points, _FEWEST_POINTS) / record.rate_hz
     capture = bench.capture(Formula(np.zeros_like), stop_s)
     levels = capture.levels(record.start_s, stop_s, record.rate_hz)[1]
+    if capture.clipped_fraction:
+        note = f"there is no idle noise to read: with a shorted input {capture.warnings[0]}"
+        return Finding({"idle_noise_uv": None}, {}, (note,))
     if np.ptp(levels) == 0:
         note = "with a shorted input the output stands still, so it shows no noise"
         return Finding({"idle_noise_uv": None}, {}, (note,))

@@ -25,6 +25,7 @@ class Label(NamedTuple):
 
 
 LABELS = {
+    "alias_hz": Label("Alias", "Hz", ".7g"),
     "sndr_db": Label("SNDR", "dB", ".2f"),
     "snr_db": Label("SNR", "dB", ".2f"),
     "sfdr_db": Label("SFDR", "dB", ".1f"),
@@ -46,6 +47,9 @@ LABELS = {
     "dynamic_range_db": Label("Dynamic range", "dB", ".1f"),
     "peak_sndr_db": Label("Peak SNDR", "dB", ".1f"),
     "idle_noise_uv": Label("Idle noise", "µV", ".4g"),
+    "bitstream_sndr_db": Label("Bit stream's SNDR", "dB", ".2f"),
+    "bitstream_snr_db": Label("Bit stream's SNR", "dB", ".2f"),
+    "bitstream_sfdr_db": Label("Bit stream's SFDR", "dB", ".1f"),
 }
 
 
@@ -56,6 +60,8 @@ def measured_figures(summary: Mapping[str, Any]) -> dict[str, str]:
         for name, label in LABELS.items()
         if summary.get(name) is not None
     }
+    if summary.get("polynomial_order") and (readings := summary.get("sndr_readings_db")):
+        texts["sndr_db"] += f" (median; {min(readings):.1f} to {max(readings):.1f})"
     if "power_w" in texts:
         texts["power_w"] += f" ({summary['power_label']})"
     return {LABELS[name].name: text for name, text in texts.items()}

@@ -13,7 +13,7 @@ from bioadc.cosim.chains.coding import EventCoding
 from bioadc.cosim.signals import Formula
 from bioadc.lab.instruments.bench import Advance, Bench, Capture
 from bioadc.lab.instruments.generator import OnFinerGrid, Tone
-from bioadc.lab.receiver.crossings import crossings, local_polynomial
+from bioadc.lab.receiver.crossings import crossings, local_polynomial, within_cells
 from bioadc.meters.periodogram import Band, band_edges
 from bioadc.meters.spectrum import Spectrum, coprime_tone, measure_spectrum
 
@@ -25,6 +25,8 @@ SHORT_RECORD_BINS = 400
 
 _CROSSING_POINTS, _CROSSING_BIN = 1024, 51
 _FINE_GRID_HZ = 100e3
+_CELL_REACH = 2  # steps by which a peak can pass its last level, hysteresis included
+_STRAY_POINTS_A_CYCLE, _LOWEST_ALIAS = 64, 0.02  # the second as a share of the band
 _POINTS = range(64, 2**22 + 1)
 _FEWEST_POINTS, _FEWEST_CYCLES, _CYCLES_IF_SLOW = 4096, 16, 4
 _HIGHEST_DEFAULT_DBFS, _DBFS_RANGE = -0.2, (-200.0, 60.0)
@@ -72,13 +74,22 @@ class ToneTest:
 
 @dataclass(frozen=True)
 class Record:
-    """The stretch that a tone test analyses."""
+    """The stretch that a tone test analyses.
+
+    A tone outside the band is `stray`. The band is then wide enough to hold its alias.
+    """
 
     tone: Tone
     rate_hz: float
     points: int
     band_hz: tuple[float, float]
     start_s: float
+    stray: bool = False
+
+    @property
+    def alias_hz(self) -> float:
+        """Where the tone shows in the words."""
+        return abs(math.remainder(self.tone.hz, self.rate_hz))
 
     @property
     def seconds(self) -> float:
@@ -93,7 +104,8 @@ class Record:
 class Reading:
     """One record and its figures. `volts` is the output, referred to the input.
 
-    `others_db` holds the SNDR of every record that was taken to judge this one.
+    `others_db` holds the SNDR of every record that was taken to judge this one. `held`
+    counts the points at which the polynomial left the cell, and was held to it.
     """
 
     bench: Bench
@@ -104,6 +116,7 @@ class Reading:
     spectrum: Spectrum
     order: int | None = None
     others_db: tuple[float, ...] = ()
+    held: int = 0
 
     @property
     def events_per_second(self) -> float:
@@ -113,6 +126,7 @@ class Reading:
 
 def plan_record(bench: Bench, test: ToneTest) -> Record:
     chain, coding = bench.chain, bench.chain.coding
+    stray = False
     if isinstance(coding, EventCoding):
         points, hz = test.points or _CROSSING_POINTS, test.hz
         cycles = coprime_tone(_CROSSING_BIN / _CROSSING_POINTS * points, points, points)
@@ -122,15 +136,28 @@ def plan_record(bench: Bench, test: ToneTest) -> Record:
         rate_hz = coding.rate_hz
         own_band = (chain.band_hz[0], min(chain.band_hz[1], rate_hz / 2))
         default = None if bench.paper.to_nyquist else own_band
-        band = _band_holding(test, default if test.band is None else test.band, rate_hz)
-        points = test.points or _points(bench, test, band, rate_hz)
-        hz = _coprime_in_band(test.hz, band, rate_hz, points)
+        band = band_edges(default if test.band is None else test.band, rate_hz / 2, "--band")
+        folded = math.remainder(test.hz, rate_hz)
+        seen = test
+        if stray := not band[0] <= test.hz <= band[1] or test.hz >= rate_hz / 2:
+            alias_hz = abs(folded)
+            if test.hz > rate_hz / 2:  # it may fold onto DC, where it has no cycles
+                alias_hz = max(alias_hz, _LOWEST_ALIAS * band[1])
+            seen = replace(test, hz=min(alias_hz, 0.499 * rate_hz), noise_bins=SHORT_RECORD_BINS)
+            band = (band[0] * (seen.hz >= band[0]), band[1] if seen.hz <= band[1] else rate_hz / 2)
+        points = test.points or _points(bench, seen, band, rate_hz)
+        hz = _coprime_in_band(seen.hz, band, rate_hz, points)
+        hz = round(test.hz / rate_hz) * rate_hz + math.copysign(hz, folded)
     # A generator is not locked to the chip's clock, so each seed meets it at another phase.
     phase = np.random.default_rng(bench.setup.seed).uniform(0, 2 * np.pi)
     tone = Tone(hz, test.vpp, phase)
-    tolerance = max(2e-3 * coding.step / (test.vpp * chain.nominal_gain), 1e-6)
-    warm_up_s = bench.paper.warm_up_s(chain.values(), hz) if bench.paper.warm_up_s else 0.0
-    return Record(tone, rate_hz, points, band, tone.settled_s(chain, tolerance) + warm_up_s)
+    return Record(tone, rate_hz, points, band, _settled_s(bench, tone), stray)
+
+
+def _settled_s(bench: Bench, tone: Tone) -> float:
+    chain, warm_up = bench.chain, bench.paper.warm_up_s
+    tolerance = max(2e-3 * abs(chain.coding.step / (tone.vpp * chain.nominal_gain)), 1e-6)
+    return tone.settled_s(chain, tolerance) + (warm_up(chain.values(), tone.hz) if warm_up else 0)
 
 
 def read_tone(bench: Bench, test: ToneTest, advance: Advance = bool) -> Reading:
@@ -141,6 +168,12 @@ def read_tone(bench: Bench, test: ToneTest, advance: Advance = bool) -> Reading:
     if isinstance(coding, EventCoding):
         # On a grid coarser than the timer, noise would chatter less than it should.
         signal = OnFinerGrid(signal.volts, signal.highest_hz, min(coding.rate_hz, _FINE_GRID_HZ))
+    elif record.tone.hz > record.rate_hz / 2:
+        # On a multiple of the word rate, the images of a coarser grid fold onto the alias itself.
+        words = math.ceil(
+            max(_STRAY_POINTS_A_CYCLE * test.hz, bench.chain.grid_hz) / coding.rate_hz
+        )
+        signal = OnFinerGrid(signal.volts, 0.0, words * coding.rate_hz)
     # The polynomial needs crossings beyond the record's end.
     capture = bench.capture(signal, record.stop_s + 1 / record.tone.hz, advance)
     return _analyse(bench, record, capture, test.orders)
@@ -163,16 +196,18 @@ def read_checked(bench: Bench, test: ToneTest, advance: Advance = bool) -> Readi
     """As `read_typical`, but a sampling chip goes on to a second record, to see if it repeats."""
     if isinstance(bench.chain.coding, EventCoding):
         return read_typical(bench, test, advance)
-    if math.isfinite(bench.chain.affordable_s):
-        return read_tone(bench, test, advance)
     bench = bench.for_tone(test.hz)
     first = plan_record(bench, test)
+    if first.stray or math.isfinite(bench.chain.affordable_s):
+        return read_tone(bench, test, advance)
     switch_s = first.stop_s + 2 * bench.chain.coding.latency_s + 1 / first.tone.hz
     # A tonal loop repeats itself exactly for the same tone, so take a neighbouring one.
     nearby = first.tone.hz - 2 / first.seconds
     second = replace(first, start_s=switch_s + first.start_s)
     if nearby >= max(first.band_hz[0], 3 / first.seconds):
-        second = replace(second, tone=replace(first.tone, hz=nearby))
+        slower = replace(first.tone, hz=nearby)  # it fades in for longer, and may settle later
+        start_s = max(first.start_s + slower.fade_s - first.tone.fade_s, _settled_s(bench, slower))
+        second = replace(second, tone=slower, start_s=switch_s + start_s)
 
     def volts(times: Samples) -> Samples:
         if times[-1] < switch_s:
@@ -193,13 +228,15 @@ def _analyse(
     bench: Bench, record: Record, capture: Capture, orders: tuple[int, ...] = ()
 ) -> Reading:
     def reading(times: Samples, volts: Samples, order: int | None = None) -> Reading:
-        if np.ptp(volts) < 1e-6 * capture.coding.step / bench.chain.nominal_gain:
-            raise BioadcError("the output does not move with the tone; raise --vpp or --dbfs")
+        if np.ptp(volts) < 1e-6 * abs(capture.coding.step / bench.chain.nominal_gain):
+            cause = "no alias of it reaches one step" if record.stray else "raise --vpp or --dbfs"
+            cause = capture.warnings[0] if capture.clipped_fraction else cause
+            raise BioadcError(f"the output does not move with the tone; {cause}")
         spectrum = measure_spectrum(
             volts,
             record.rate_hz,
             band_hz=record.band_hz,
-            tone_hz=record.tone.hz,
+            tone_hz=record.alias_hz,
             full_scale=bench.full_scale_vpp,
             coherent=True,
         )
@@ -211,10 +248,14 @@ def _analyse(
     times = record.start_s + np.arange(record.points) / record.rate_hz
     when, levels = crossings(capture.codes, capture.coding)
     levels /= bench.chain.nominal_gain
-    tried = [
-        reading(times, local_polynomial(when, levels, times, order), order)
-        for order in orders or bench.paper.orders
-    ]
+    widest = (
+        abs(capture.coding.step / bench.chain.nominal_gain) * 2**capture.coding.adaptive.doublings
+    )
+    tried = []
+    for order in orders or bench.paper.orders:
+        free = local_polynomial(when, levels, times, order)
+        volts = free.clip(*within_cells(when, levels, times, _CELL_REACH * widest))
+        tried.append(replace(reading(times, volts, order), held=int(np.sum(volts != free))))
     return max(tried, key=lambda each: each.spectrum.sndr_db)
 
 

@@ -33,3 +33,12 @@ def local_polynomial(times: Samples, values: Samples, at: Samples, order: int) -
         early, late = ahead[:-span], ahead[span:]
         table = (late * table[:-1] - early * table[1:]) / (late - early)
     return table[0]
+
+
+def within_cells(
+    times: Samples, values: Samples, at: Samples, reach: float
+) -> tuple[Samples, Samples]:
+    """The least and the most that the signal can be at `at`: within `reach` of its crossings."""
+    after = np.clip(np.searchsorted(times, at), 1, len(times) - 1)
+    ends = values[after - 1], values[after]
+    return np.minimum(*ends) - reach, np.maximum(*ends) + reach

@@ -7,7 +7,7 @@ from scipy import signal
 
 from bioadc.base.arrays import Samples
 from bioadc.cosim.chains.chain import Chain
-from bioadc.cosim.signals import Sampled
+from bioadc.cosim.signals import RunIn, Sampled
 
 _LEAST_GRID_HZ = 4e3
 _LEAST_POINTS_A_SAMPLE = 8
@@ -16,22 +16,22 @@ _LEAST_POINTS_A_SAMPLE = 8
 class Reference:
     """Ask `at` for rising times, from 0 on. The front end's delay is taken out."""
 
-    def __init__(self, chain: Chain, recording: Sampled) -> None:
-        self._signal = _behind_digital_filter(chain, recording)
+    def __init__(self, chain: Chain, recording: Sampled, run_in: RunIn) -> None:
+        self._signal, self._run_in = _behind_digital_filter(chain, recording), run_in
         wanted_hz = max(_LEAST_GRID_HZ, _LEAST_POINTS_A_SAMPLE * recording.rate_hz)
-        self._rate_hz = recording.grid_hz(min(wanted_hz, chain.grid_hz))
-        self._filters = [each.start(self._rate_hz) for each in chain.intended_filters()]
-        if not self._filters:
-            self._rate_hz = recording.rate_hz
+        shapes = chain.intended_filters()
+        self._rate_hz = recording.rate_hz
+        if shapes:
+            self._rate_hz = recording.grid_hz(min(wanted_hz, chain.grid_hz))
+        self._filters = [each.start(self._rate_hz) for each in shapes]
         self._delay_s = chain.delay_s
-        self._first, self._values = 0, np.empty(0)
+        self._first, self._values = math.floor(run_in.start_s * self._rate_hz), np.empty(0)
 
     def at(self, times: Samples) -> Samples:
         position = (times + self._delay_s) * self._rate_hz
         done = self._first + len(self._values)
-        block = self._signal.samples(
-            self._rate_hz, done, max(math.ceil(position[-1]) + 1 - done, 1)
-        )
+        count = max(math.ceil(position[-1]) + 1 - done, 1)
+        block = self._run_in.samples(self._signal, self._rate_hz, done, count)
         for process in self._filters:
             block = process(block)
         values = np.append(self._values, block)
