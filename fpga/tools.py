@@ -10,7 +10,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from bioadc.base.builds import cached
-from bioadc.base.errors import BioadcError
+from bioadc.base.errors import BioadcError, install_extra
 from bioadc.fpga.families import Family
 
 log = logging.getLogger("bioadc")
@@ -20,7 +20,7 @@ TOOLS = ("yowasp", "system")
 
 def require(package: str) -> None:
     if find_spec(package) is None:
-        raise BioadcError(f"synth needs {package.replace('_', '-')}; pip install 'bioadc[fpga]'")
+        raise BioadcError(f"synth needs {package.replace('_', '-')}; {install_extra('fpga')}")
 
 
 def tool_command(name: str, family: Family, tools: str) -> list[str]:

@@ -16,3 +16,8 @@ def unknown(kind: str, name: str, known: Iterable[str], *, otherwise: str = "") 
         return BioadcError(f"no {kind} {name!r}; did you mean {choices[nearest[0]]!r}?")
     mend = otherwise or f"choose from {', '.join(choices.values())}"
     return BioadcError(f"no {kind} {name!r}; {mend}")
+
+
+def install_extra(name: str) -> str:
+    """By its path: the project is not on PyPI, where its name would fetch a stranger's package."""
+    return f"in bioadc's source folder, run pip install '.[{name}]'"

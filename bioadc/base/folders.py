@@ -1,11 +1,10 @@
 """Result folders, which appear whole or not at all and replace nothing but their own kind."""
 
+import glob
 import json
 import math
 import os
-import secrets
-import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -18,30 +17,41 @@ FORMAT = 1
 SUMMARY = "summary.json"
 
 _LEFT_BY_FILE_BROWSERS = {".DS_Store", "Thumbs.db", "desktop.ini"}
+_KINDS = ("convert", "compare", "measure", "sweep", "reproduce", "synth", "capture")
+_KEYS_OF_TEST = {"version", "preset", "simulator", "passed", "failed", "skipped", "results"}
 
 
 @contextmanager
-def new_folder(out: PathLike) -> Iterator[Path]:
-    """Give a hidden draft to fill, ending with `write_summary`; it then takes the name `out`."""
+def new_folder(out: PathLike, inputs: Iterable[PathLike] = ()) -> Iterator[Path]:
+    """Give a hidden draft to fill, ending with `write_summary`; it then takes the name `out`.
+
+    None of the files in `inputs` may lie in the folder that this replaces.
+    """
+    from bioadc.base.scratch import Scratch  # filelock is slow to import
+
     target = Path(out).expanduser().resolve()
-    check_replaceable(target, out)
-    token = secrets.token_hex(4)
-    draft, old = (target.with_name(f".{target.name}.{role}-{token}") for role in ("draft", "old"))
+    check_replaceable(target, out, inputs)
     try:
-        draft.mkdir(parents=True)
+        target.parent.mkdir(parents=True, exist_ok=True)
+        scratch = Scratch(target.parent, ".bioadc-draft-", _put_back)
     except OSError as error:
         raise BioadcError(f"cannot make {out}: {error.strerror}; choose another --out") from None
-    try:
+    with scratch as folder:
+        draft, old = folder / "new", folder / "old"
+        draft.mkdir()
         yield draft
         check_replaceable(target, out)
         if target.exists():
-            target.rename(old)
+            old.mkdir()
+            target.rename(old / target.name)
         draft.rename(target)
-    finally:
-        if old.exists() and not target.exists():
-            old.rename(target)
-        shutil.rmtree(draft, ignore_errors=True)
-        shutil.rmtree(old, ignore_errors=True)
+
+
+def _put_back(scratch: Path) -> None:
+    """The folder that was moved aside, if nothing has taken its place."""
+    for old in scratch.glob("old/*") if (scratch / "new").exists() else ():
+        if not (scratch.parent / old.name).exists():
+            old.rename(scratch.parent / old.name)
 
 
 def write_report(folder: Path, page: str) -> None:
@@ -52,7 +62,8 @@ def write_report(folder: Path, page: str) -> None:
 def write_summary(folder: Path, summary: Mapping[str, Any]) -> None:
     """Write `summary.json` last: it lists the files that are ours to replace."""
     files = sorted({SUMMARY, *_files(folder)})
-    text = to_json({"format": FORMAT, **summary, "files": files})
+    signed = {} if _is_ours(summary) else {"program": "bioadc"}
+    text = to_json({"format": FORMAT, **signed, **summary, "files": files})
     (folder / SUMMARY).write_text(text + "\n", encoding="utf-8")
 
 
@@ -61,7 +72,8 @@ def read_summary(folder: PathLike) -> dict[str, Any]:
         summary = json.loads(Path(folder, SUMMARY).read_bytes())
     except (OSError, ValueError):
         summary = None
-    if not isinstance(summary, dict) or not {"format", "files"} <= summary.keys():
+    files = summary.get("files") if isinstance(summary, dict) and "format" in summary else None
+    if not isinstance(files, list) or not all(isinstance(each, str) for each in files):
         raise BioadcError(f"{folder} holds no {SUMMARY} from bioadc; name a folder made by --out")
     if summary["format"] != FORMAT:
         raise BioadcError(
@@ -88,11 +100,30 @@ def plain(value: Any) -> Any:
     return str(value) if isinstance(value, Path) else value
 
 
+def _is_ours(summary: Mapping[str, Any]) -> bool:
+    """Other programs write a `summary.json` too, and may well give it a format and files."""
+    if summary.get("kind") in _KINDS and "version" in summary:
+        return True
+    unfinished = summary.get("kind") == "sweep" and summary.get("finished") is False
+    return unfinished or summary.get("program") == "bioadc" or _KEYS_OF_TEST <= summary.keys()
+
+
+def _lies_in(given: PathLike, folder: Path) -> bool:
+    """Also by a link, and for the other files of a record that `given` names."""
+    path = Path(given).expanduser()
+    stems = {path.name, path.stem}
+    siblings = [each for stem in stems for each in path.parent.glob(f"{glob.escape(stem)}.*")]
+    places = [Path(os.path.realpath(each)) for each in (path, *siblings)]
+    return any(
+        parent.exists() and parent.samefile(folder) for each in places for parent in each.parents
+    )
+
+
 def _files(folder: Path) -> set[str]:
     return {path.relative_to(folder).as_posix() for path in folder.rglob("*") if not path.is_dir()}
 
 
-def check_replaceable(target: Path, out: PathLike) -> None:
+def check_replaceable(target: Path, out: PathLike, inputs: Iterable[PathLike] = ()) -> None:
     if not target.exists():
         return
     if not target.is_dir():
@@ -101,10 +132,17 @@ def check_replaceable(target: Path, out: PathLike) -> None:
         raise BioadcError(f"{out} holds the current folder; give --out a new one, such as run")
     if not any(target.iterdir()):
         return
+    for given in inputs:
+        if _lies_in(given, target):
+            raise BioadcError(
+                f"{out} holds the input {given}, which would be lost; give --out a new folder"
+            )
     try:
-        ours = read_summary(target)["files"]
+        summary = read_summary(target)
     except BioadcError:
-        raise BioadcError(f"{out} exists and is not a run; give --out a new folder") from None
+        summary = {}
+    if not _is_ours(summary) or SUMMARY not in (ours := summary["files"]):
+        raise BioadcError(f"{out} exists and is not a run; give --out a new folder")
     if foreign := sorted(_files(target) - {*ours} - _LEFT_BY_FILE_BROWSERS):
         raise BioadcError(
             f"{out} also holds {foreign[0]}, which bioadc did not write; move that away or give "

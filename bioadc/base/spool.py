@@ -1,14 +1,13 @@
 """A long table that lives in a temporary file, so that memory does not grow with a run."""
 
-import tempfile
 import threading
-import weakref
 from bisect import bisect_left
 from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from bioadc.base.arrays import Rows
+from bioadc.base.scratch import nameless_file, naming_a_full_folder
 
 _ROWS_A_CHUNK = 2**16
 
@@ -18,10 +17,9 @@ class Spool:
 
     def __init__(self, dtype: np.dtype, chunks: Iterable[Rows] = ()) -> None:
         self.dtype = dtype
-        self._file = tempfile.TemporaryFile(prefix="bioadc-")
+        self._file = nameless_file(self)
         self._lock = threading.Lock()
         self._length = 0
-        weakref.finalize(self, self._file.close)
         for rows in chunks:
             self.append(rows)
 
@@ -32,9 +30,10 @@ class Spool:
         return Spool, (self.dtype, list(self.chunks()))
 
     def append(self, rows: Rows) -> None:
-        with self._lock:
+        with self._lock, naming_a_full_folder():
             self._file.seek(self._length * self.dtype.itemsize)
             self._file.write(np.ascontiguousarray(rows, self.dtype).view(np.uint8).data)
+            self._file.flush()
             self._length += len(rows)
 
     def read(self, first: int = 0, stop: int | None = None) -> Rows:

@@ -4,17 +4,21 @@ Local workers come from joblib, so a user's script needs no `__main__` guard and
 """
 
 import logging
+import os
+import queue
 import signal
+import threading
+import time
 import warnings
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
 from functools import cache, partial
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import joblib
 from threadpoolctl import ThreadpoolController
 
-from bioadc.base.errors import BioadcError
+from bioadc.base.errors import BioadcError, install_extra
 
 log = logging.getLogger("bioadc")
 
@@ -23,7 +27,8 @@ Result = TypeVar("Result")
 
 _MOST_WORKERS = 1024
 _FRUITLESS_RESTARTS = 3
-_CONNECT_S, _FIRST_WORKER_S = 10, 60
+_CONNECT_S, _FIRST_WORKER_S, _NO_WORKER_S = 10, 60, 30
+_LOOK_S = 0.5
 
 
 def run_jobs(
@@ -58,8 +63,17 @@ def _run(function: Callable[[Job], Result], index: int, job: Job) -> tuple[int, 
         return index, function(job)
 
 
-def _leave_interrupts_to_the_parent() -> None:
+def _serve(parent: int) -> None:
+    """Leave interrupts to the parent, and end when it does: one that is killed tells no one."""
+
+    def follow() -> None:
+        while os.getppid() == parent:
+            time.sleep(_LOOK_S)
+        os._exit(1)
+
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if os.name == "posix":  # elsewhere a launcher may stand between the two
+        threading.Thread(target=follow, daemon=True).start()
 
 
 def _on_this_machine(
@@ -72,7 +86,8 @@ def _on_this_machine(
             return_as="generator_unordered",
             batch_size=1,
             max_nbytes=None,
-            initializer=_leave_interrupts_to_the_parent,
+            initializer=_serve,
+            initargs=(os.getpid(),),
         )
         results = None
         try:
@@ -100,7 +115,7 @@ def _on_cluster(
     try:
         import distributed
     except ImportError:
-        raise BioadcError("--scheduler needs Dask; pip install 'bioadc[cluster]'") from None
+        raise BioadcError(f"--scheduler needs Dask; {install_extra('cluster')}") from None
     try:
         client = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)
     except (OSError, ValueError):
@@ -118,10 +133,35 @@ def _on_cluster(
             client.submit(partial(_run, function, *item), pure=False) for item in enumerate(jobs)
         ]
         try:
-            for future in distributed.as_completed(futures, loop=client.loop):
+            for future in _as_completed(client, futures, address):
                 yield future.result()
         except (distributed.KilledWorker, distributed.CancelledError, OSError) as error:
             raise BioadcError(
                 f"the cluster at {address} gave up ({type(error).__name__}); check its log, and "
                 "that every worker has this version of bioadc"
             ) from None
+
+
+def _as_completed(client: Any, futures: Sequence[Any], address: str) -> Iterator[Any]:
+    """Dask's own waits for ever for a cluster that has lost its last worker."""
+    finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    for future in futures:
+        future.add_done_callback(finished.put)
+    left, deadline = len(futures), None
+    while left:
+        try:
+            future = finished.get(timeout=_LOOK_S)
+        except queue.Empty:
+            if client.nthreads():
+                deadline = None
+            elif deadline is None:
+                log.warning("%s has no workers left; waiting %g s for one", address, _NO_WORKER_S)
+                deadline = time.monotonic() + _NO_WORKER_S
+            elif time.monotonic() > deadline:
+                raise BioadcError(
+                    f"every worker of {address} has died; start some with `dask worker`, and run "
+                    "the same command again"
+                ) from None
+        else:
+            left -= 1
+            yield future

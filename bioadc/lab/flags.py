@@ -153,5 +153,5 @@ def add_workers(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("workers")
     add_worker_count(group)
     group.add_argument(
-        "--scheduler", metavar="ADDRESS", help="run on this Dask cluster; needs bioadc[cluster]"
+        "--scheduler", metavar="ADDRESS", help="run on this Dask cluster; needs the extra `cluster`"
     )

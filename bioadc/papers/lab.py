@@ -55,6 +55,12 @@ class Lab:
     def sndr(self, preset: str = "paper", set: Changes = None, **options: Any) -> float:
         return self.read(preset, set, **options).spectrum.sndr_db
 
+    def sndrs(
+        self, preset: str = "paper", set: Changes = None, **options: Any
+    ) -> tuple[float, ...]:
+        """Of each seed of a level-crossing chain."""
+        return self.read(preset, set, **options).others_db
+
     def probe(self, stage: str, preset: str = "paper", set: Changes = None) -> "Probe":
         return Probe(self.bench(preset, set).chain.front_end()[stage])
 

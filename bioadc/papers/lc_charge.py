@@ -11,7 +11,15 @@ import numpy as np
 from bioadc.lab.instruments.figures import tone_figures
 from bioadc.lab.instruments.method import Supply
 from bioadc.papers.lab import Lab, slowest_loop_s, step_volts
-from bioadc.papers.paper import CONTRADICTED, FITTED, PREDICTED, Paper, Row, around, within
+from bioadc.papers.paper import (
+    CONTRADICTED,
+    FITTED,
+    THEORY,
+    Paper,
+    Row,
+    around,
+    within,
+)
 
 _TIMERS_HZ = {5: 10e3, 20: 40e3, 110: 200e3, 500: 1e6, 1100: 2e6, 2050: 5e6, 3300: 5e6, 5100: 5e6}
 _FITTED_SNDR_DB = (42, 52, 51, 50, 48, 45, 42, 39)
@@ -37,53 +45,56 @@ def ideal(lab: Lab) -> Iterator[Row]:
     yield Row("Levels in 1.6 Vpp", levels, "", around(93.3, 1), CONTRADICTED, "64", remark)
     # No whole numbers: a timer locked to the tone makes the same few errors in every cycle.
     for ratio, order in ((500.37, 3), (980.37, 5), (1818.18, 3), (2439.02, 5)):
-        ours = lab.sndr("ideal", {"timer.rate": 1100 * ratio}, orders=(order,))
+        readings = lab.sndrs("ideal", {"timer.rate": 1100 * ratio}, orders=(order,))
         decibels = 20 * math.log10(ratio)
         yield Row(
             f"SNDR, ideal, OSR {ratio:.0f}, order {order}",
-            ours,
+            readings,
             "dB",
             around(round(decibels - 4.3, 1), 1.5),
             CONTRADICTED,
             f"{decibels - 11.2:.1f}",
             "its formula counts the mean delay of half a tick as noise",
         )
-    ours = lab.sndr("ideal", orders=(1,), vpp=47 * 1.6 / levels)
+    readings = lab.sndrs("ideal", orders=(1,), vpp=47 * 1.6 / levels)
     figure = "SNDR, ideal, straight lines, peaks between levels"
     remark = "inside the measured range, for the wrong reason"
-    yield Row(figure, ours, "dB", (43, 45), PREDICTED, "", remark)
+    yield Row(figure, readings, "dB", (43, 45), THEORY, "", remark)
 
 
 def slope_limit(lab: Lab) -> Iterator[Row]:
     ours = 1e6 * slowest_loop_s(lab, 1e-6, 2e-6, tone=5100, vpp=0.8)
-    yield Row("Slowest loop for 0.8 Vpp at 5.1 kHz", ours, "µs", within(1.34, 5), PREDICTED)
+    yield Row("Slowest loop for 0.8 Vpp at 5.1 kHz", ours, "µs", within(1.34, 5), THEORY)
 
 
 def tones(lab: Lab) -> Iterator[Row]:
-    figures = {hz: tone_figures(lab.read(tone=hz, vpp=0.8)) for hz in _TIMERS_HZ}
-    for (hz, found), sndr in zip(figures.items(), _FITTED_SNDR_DB, strict=True):
-        ours, paper = found["sndr_db"] or math.nan, "40 to 49" if hz <= 3300 else ""
-        remark = "the fit is better than the chip" if ours > 49.5 else ""
-        yield Row(f"SNDR at 0.8 Vpp, {hz} Hz", ours, "dB", around(sndr, 3), FITTED, paper, remark)
+    read = {hz: lab.read(tone=hz, vpp=0.8) for hz in _TIMERS_HZ}
+    for (hz, found), sndr in zip(read.items(), _FITTED_SNDR_DB, strict=True):
+        figure, paper = f"SNDR at 0.8 Vpp, {hz} Hz", "40 to 49" if hz <= 3300 else ""
+        remark = "the fit is better than the chip" if found.spectrum.sndr_db > 49.5 else ""
+        yield Row(figure, found.others_db, "dB", around(sndr, 3), FITTED, paper, remark, (40, 49))
+    figures = {hz: tone_figures(found) for hz, found in read.items()}
     for hz, nanowatts in ((5, 313), (5100, 582)):
         ours = 1e9 * (figures[hz]["power_w"] or math.nan)
         yield Row(f"Power at {hz} Hz", ours, "nW", within(nanowatts, 10), FITTED, str(nanowatts))
     ours = 1e15 * (figures[1100]["walden_j"] or math.nan)
-    yield Row("Walden figure at 1100 Hz", ours, "fJ", (219, 565), FITTED, "219 to 565")
+    yield Row(
+        "Walden figure at 1100 Hz", ours, "fJ", (219, 565), FITTED, "219 to 565", means=(219, 565)
+    )
 
 
 def amplitudes(lab: Lab) -> Iterator[Row]:
     for vpp, sndr in ((0.05, 38), (0.2, 46), (0.4, 48), (1.6, 46)):
-        ours = lab.sndr(tone=1100, vpp=vpp)
-        paper = "less than at 0.8 Vpp"
-        yield Row(f"SNDR at {vpp} Vpp, 1100 Hz", ours, "dB", around(sndr, 3), FITTED, paper)
+        readings = lab.sndrs(tone=1100, vpp=vpp)
+        figure, remark = f"SNDR at {vpp} Vpp, 1100 Hz", "the paper's peak is at 0.8 Vpp"
+        yield Row(figure, readings, "dB", around(sndr, 3), FITTED, "", remark)
 
 
 def drift(lab: Lab) -> Iterator[Row]:
     for points, sndr in ((4096, 42), (16384, 31)):
-        ours = lab.sndr(tone=1100, vpp=0.8, points=points)
+        readings = lab.sndrs(tone=1100, vpp=0.8, points=points)
         remark = "the count slips by whole levels, so long records scatter"
-        yield Row(f"SNDR over {points} points", ours, "dB", around(sndr, 5), FITTED, "", remark)
+        yield Row(f"SNDR over {points} points", readings, "dB", around(sndr, 5), FITTED, "", remark)
 
 
 PAPER = Paper(

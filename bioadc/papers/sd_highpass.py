@@ -12,6 +12,9 @@ from bioadc.papers.paper import (
     CONTRADICTED,
     FITTED,
     PREDICTED,
+    READ_BACK,
+    SPECIFICATION,
+    THEORY,
     Paper,
     Row,
     around,
@@ -35,23 +38,28 @@ def corners(lab: Lab) -> Iterator[Row]:
     ours = 1e5 * 2 * math.pi * ours / lab.value("modulator.clock")
     yield Row("Coefficient a", ours, "× 1e-5", within(3.0, 2), CONTRADICTED, "2.5", remark)
     ours = corner(1, {"pump.ts2": 83.3e-9})
-    yield Row("Corner for tS2 = 83.3 ns", ours, "Hz", within(1.019, 2), PREDICTED, "1")
+    yield Row("Corner for tS2 = 83.3 ns", ours, "Hz", within(1.019, 2), READ_BACK, "1")
     ours = corner(20, _fast_pump(lab))
     yield Row("Corner for a = 5e-4", ours, "Hz", within(20.37, 2), PREDICTED, "20")
     cold, hot = (corner(1.2, {"pump.temperature": each}, "paper") for each in (0, 80))
-    ours, remark = 100 * (hot / cold - 1), "the published drift is the model's parameter"
-    yield Row("Corner's rise from 0 to 80 °C", ours, "%", around(4, 0.4), FITTED, "4", remark)
+    ours = 100 * (hot / cold - 1)
+    yield Row("Corner's rise from 0 to 80 °C", ours, "%", around(4, 0.4), READ_BACK, "4")
 
 
 def tones(lab: Lab) -> Iterator[Row]:
     bench = lab.bench("ideal")
     ours = 1e3 * 2 ** (lab.value("decimator.data_bits") - 1) * step_volts(bench, 83.01, 1e-3)
-    yield Row("Full scale either way", ours, "mV", within(3.33, 1), PREDICTED)
+    yield Row("Full scale either way", ours, "mV", within(3.33, 1), THEORY)
     for hz in (2.1, 83.01):
         ours = lab.sndr("ideal", tone=hz, vpp=1e-3)
-        yield Row(f"SQNR at 1 mVpp, {hz} Hz", ours, "dB", at_least(60), PREDICTED, "10 bits")
+        figure, aim = f"SQNR at 1 mVpp, {hz} Hz", at_least(60)
+        yield Row(figure, ours, "dB", aim, SPECIFICATION, "10 bits", "without noise", aim)
+    ours, figure = lab.sndr(tone=83.01, vpp=1e-3), "SNDR with noise at 1 mVpp, 83.01 Hz"
+    remark = "with an assumed preamplifier of 50 nV/√Hz"
+    yield Row(figure, ours, "dB", around(53.6, 1), SPECIFICATION, "10 bits", remark, aim)
     ours = max(lab.read(tone=2.1, vpp=1e-3).spectrum.harmonics_dbc.values())
-    yield Row("Largest harmonic at 2.1 Hz", ours, "dBc", at_most(-60), FITTED, "under -60")
+    limit = at_most(-60)
+    yield Row("Largest harmonic at 2.1 Hz", ours, "dBc", limit, FITTED, "under -60", means=limit)
     bent = {"pump.slope": lab.value("pump.slope")}
     ours = lab.read("ideal", bent, tone=2.1, vpp=1e-3).spectrum.harmonics_dbc[2]
     yield Row("Its share from the pump's square term", ours, "dBc", around(-69, 2), FITTED)
@@ -65,11 +73,11 @@ def offsets(lab: Lab) -> Iterator[Row]:
     # A mean over 21 words, as the loop's idle tones would otherwise decide.
     smooth = np.convolve(capture.volts(levels), np.ones(21) / 21, "same")
     ours = times[np.abs(smooth) > step_v / 100].max(initial=step_s) - step_s
-    yield Row("A 3 mV step is within 1 % after", ours, "s", within(0.6, 10), PREDICTED)
+    yield Row("A 3 mV step is within 1 % after", ours, "s", within(0.6, 10), THEORY)
 
     capture = lab.bench("ideal", {"pump.mismatch": 0.01}).capture(Formula(np.zeros_like), 3)
     ours = 100 * abs(capture.levels(2, 3, 0)[1].mean()) / 2 ** (capture.coding.bits - 1)
-    yield Row("Offset from 1 % pump mismatch", ours, "% of full scale", within(1, 5), PREDICTED)
+    yield Row("Offset from 1 % pump mismatch", ours, "% of full scale", within(1, 5), THEORY)
 
 
 def shaping(lab: Lab) -> Iterator[Row]:

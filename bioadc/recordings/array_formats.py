@@ -1,15 +1,17 @@
 """Plain arrays of samples: in memory, in NumPy's files and in WAV."""
 
+import shutil
 import zipfile
 import zlib
 from collections.abc import Callable
 from pathlib import Path
-from tempfile import TemporaryDirectory
-from typing import Any
+from typing import IO, Any, Literal
 
 import numpy as np
+from numpy.lib import format as npy
 from numpy.typing import ArrayLike, NDArray
 
+from bioadc.base.scratch import nameless_file, naming_a_full_folder
 from bioadc.recordings.axes import looks_like_axis
 from bioadc.recordings.scales import COUNTS, stated_unit
 from bioadc.recordings.source import (
@@ -46,34 +48,55 @@ def read_npy(path: Path) -> Source:
     return Source("NumPy", _channels(lambda: _mapped(path), "", None, None))
 
 
+class _Unpacked:
+    """One array of an archive, in a file without a name. Calling it maps the array afresh."""
+
+    def __init__(self, member: IO[bytes]) -> None:
+        self._file = nameless_file(self)
+        with naming_a_full_folder():
+            shutil.copyfileobj(member, self._file)
+            self._file.seek(0)
+        try:
+            first = npy.read_magic(self._file) == (1, 0)
+            header = npy.read_array_header_1_0 if first else npy.read_array_header_2_0
+            self._shape, self._fortran, self._dtype = header(self._file)
+        except Exception:  # NumPy lets its header parser's exceptions through
+            raise FileFault(_DAMAGED) from None
+        self._offset = self._file.tell()
+
+    def __call__(self) -> NDArray[Any]:
+        if self._dtype.hasobject:
+            raise FileFault(_DAMAGED)
+        try:
+            order: Literal["F", "C"] = "F" if self._fortran else "C"
+            return np.memmap(self._file, self._dtype, "r", self._offset, self._shape, order)
+        except (ValueError, OverflowError):
+            raise FileFault(_DAMAGED) from None
+
+
 def read_npz(path: Path) -> Source:
-    folder = TemporaryDirectory(prefix="bioadc-")
     try:
         with zipfile.ZipFile(path) as archive:
             members = [item for item in archive.infolist() if item.filename.endswith(".npy")]
             if sum(item.file_size for item in members) > MAX_FILE_BYTES:
                 raise FileFault(f"it unpacks to over {MAX_FILE_BYTES / 1e9:g} GB; save less in it")
-            files = {
-                printable(item.filename[:-4]): Path(archive.extract(item, folder.name))
-                for item in members
-            }
+            files = {}
+            for item in members:
+                with archive.open(item) as member:
+                    files[printable(item.filename[:-4])] = _Unpacked(member)
     except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError):
         raise FileFault(_DAMAGED) from None
 
-    def loader(file: Path) -> Loader:
-        # Naming the folder here keeps it for as long as any channel can be read.
-        return lambda: _mapped(Path(folder.name) / file)
-
     rate_hz, unit, signals = None, None, {}
-    for name, file in files.items():
-        array = _mapped(file)
+    for name, load in files.items():
+        array = load()
         numeric = array.dtype.kind in "iuf"
         if name.lower() in _RATE_KEYS and array.size == 1 and numeric:
             rate_hz = float(array.item())
         elif name.lower() in _UNIT_KEYS and array.size == 1:
             unit = stated_unit(printable(str(array.astype(str).item())))
         elif array.size > 1 and numeric and name.lower() not in _TIME_KEYS:
-            signals[name] = loader(file)
+            signals[name] = load
     found = [_channels(load, name, rate_hz, unit) for name, load in signals.items()]
     return Source("NumPy", tuple(channel for channels in found for channel in channels))
 

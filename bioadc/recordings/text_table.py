@@ -1,14 +1,13 @@
 """The rows of a text table, parsed once into a temporary file."""
 
-import weakref
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
-from tempfile import TemporaryFile
 from threading import Lock
 
 import numpy as np
 
+from bioadc.base.scratch import nameless_file, naming_a_full_folder
 from bioadc.recordings.source import FileFault, Reader, Samples
 from bioadc.recordings.text_cells import clock, is_comment, is_value, number
 from bioadc.recordings.text_layout import Layout, is_blank, split
@@ -28,12 +27,13 @@ class Table:
         self._layout = layout
         self._block = max(_CELLS_AT_ONCE // len(layout.decimals), 1)
         self._lock = Lock()
-        self._file = TemporaryFile(prefix="bioadc-")
-        weakref.finalize(self, self._file.close)
+        self._file = nameless_file(self)
         with path.open(encoding=layout.encoding, errors="replace") as text:
             rows = self._data_rows(iter(lambda: text.readline(_LONGEST_LINE), ""))
             while block := list(islice(rows, self._block)):
-                self._store(block)
+                with naming_a_full_folder():
+                    self._store(block)
+                    self._file.flush()
 
     def reader(self, column: int) -> Reader:
         place = list(self.lengths).index(column)

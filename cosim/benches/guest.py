@@ -1,9 +1,7 @@
 """The cocotb test behind `bioadc test`: it runs each scenario that its host names."""
 
-import os
 import zlib
 from contextlib import suppress
-from multiprocessing.connection import Connection
 from typing import Any
 
 import cocotb
@@ -12,14 +10,14 @@ from bioadc.base.units import format_si
 from bioadc.cosim.benches.bench import Bench
 from bioadc.cosim.benches.monitor import Violation
 from bioadc.cosim.benches.suite import Skip
-from bioadc.cosim.engines.hosted import HEARTBEAT, PIPE_VARIABLE
+from bioadc.cosim.engines.hosted import HEARTBEAT, pipe_to_host
 
 _SETTLE_FS = 10
 
 
 @cocotb.test()
 async def serve(dut: Any) -> None:
-    host = Connection(int(os.environ[PIPE_VARIABLE]))
+    host = pipe_to_host()
     suite, chain, design, seed = host.recv()
     host.send(None)
     with suppress(EOFError):

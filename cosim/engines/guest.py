@@ -1,19 +1,17 @@
 """The cocotb test that the cocotb engine runs: it serves blocks until its host hangs up."""
 
-import os
-from multiprocessing.connection import Connection
 from typing import Any
 
 import cocotb
 
 from bioadc.base.errors import BioadcError
 from bioadc.cosim.engines.carrier import Carrier
-from bioadc.cosim.engines.hosted import HEARTBEAT, PIPE_VARIABLE
+from bioadc.cosim.engines.hosted import HEARTBEAT, pipe_to_host
 
 
 @cocotb.test()
 async def serve(dut: Any) -> None:
-    host = Connection(int(os.environ[PIPE_VARIABLE]))
+    host = pipe_to_host()
     design, loop, fused = host.recv()
     carrier = Carrier(dut, design, loop, fused=fused, heartbeat=lambda: host.send(HEARTBEAT))
     host.send(None)

@@ -1,10 +1,12 @@
 """The cocotb engine: hosts a simulator in another process, and hands it the input in blocks."""
 
 import multiprocessing
+import os
 import shutil
 import subprocess
-import tempfile
+import sys
 from contextlib import suppress
+from multiprocessing import connection
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +16,7 @@ from bioadc.analog_models.loop import Loop
 from bioadc.base.arrays import Samples
 from bioadc.base.builds import first_error
 from bioadc.base.errors import BioadcError
+from bioadc.base.scratch import Scratch
 from bioadc.cosim.engines.engine import Engine, Words
 from bioadc.cosim.engines.simulators import SIMULATORS, WAVES_FILE
 from bioadc.cosim.hdl.design import Design
@@ -24,6 +27,22 @@ HEARTBEAT = "alive"
 #: A loop without delay spins in the simulator for ever, so silence for this long ends the run.
 PATIENCE_S = 20.0
 _START_PATIENCE_S = 300.0
+
+
+def _handing_down(handle: int) -> dict[str, Any]:
+    """The options with which a child process inherits one end of a pipe."""
+    if sys.platform == "win32":
+        os.set_handle_inheritable(handle, True)
+        return {"startupinfo": subprocess.STARTUPINFO(lpAttributeList={"handle_list": [handle]})}
+    return {"pass_fds": [handle]}
+
+
+def pipe_to_host() -> Any:
+    """That end, as the guest opens it."""
+    handle = int(os.environ[PIPE_VARIABLE])
+    if sys.platform == "win32":
+        return connection.PipeConnection(handle)
+    return connection.Connection(handle)
 
 
 class CocotbEngine(Engine):
@@ -63,8 +82,8 @@ class Guest:
         simulation = SIMULATORS[simulator](design, waves is not None)
         self._simulator, self._waves = simulator, waves
         self._busy = True
-        self._scratch = tempfile.TemporaryDirectory(prefix="bioadc-")
-        self._log = Path(self._scratch.name, "simulator.log")
+        self._scratch = Scratch()
+        self._log = self._scratch.path / "simulator.log"
         self._pipe, guest_end = multiprocessing.Pipe()
         settings = {
             PIPE_VARIABLE: str(guest_end.fileno()),
@@ -74,12 +93,12 @@ class Guest:
         with self._log.open("wb") as log, guest_end:
             self._process = subprocess.Popen(
                 simulation.command,
-                cwd=self._scratch.name,
+                cwd=self._scratch.path,
                 env=simulation.env | settings,
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,
-                pass_fds=[guest_end.fileno()],
+                **_handing_down(guest_end.fileno()),
             )
         try:
             self.ask(greeting, _START_PATIENCE_S)
@@ -94,7 +113,7 @@ class Guest:
                 self._process.wait(PATIENCE_S)
         self._process.kill()
         self._process.wait()
-        dump = Path(self._scratch.name, WAVES_FILE)
+        dump = self._scratch.path / WAVES_FILE
         if self._waves and dump.exists():
             shutil.move(dump, self._waves)
         self._scratch.cleanup()

@@ -35,3 +35,12 @@ def test_noise_is_the_published_figure_in_band_and_root_two_more_in_all():
 
 def test_it_starts_settled_on_an_offset():
     assert np.abs(IDEAL.start(20e3, np.random.default_rng(0))(np.full(100, 0.3))).max() == 0
+
+
+def test_flicker_noise_meets_the_floor_at_its_corner():
+    def density(lna):
+        volts = lna.start(20e3, np.random.default_rng(0))(np.zeros(2**20))
+        hz, power = signal.welch(volts, 20e3, nperseg=2**13)
+        return power[(hz > 36) & (hz < 44)].mean()
+
+    assert density(Lna(flicker_corner=40)) / density(Lna()) == pytest.approx(2, rel=0.15)

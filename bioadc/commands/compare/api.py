@@ -20,6 +20,7 @@ from bioadc.commands.compare.comparison import Comparison
 from bioadc.cosim.chains import ChainLike
 from bioadc.cosim.chains.coding import EventCoding
 from bioadc.lab.conversion import Conversion, run_conversion
+from bioadc.lab.inputs import files_read
 from bioadc.lab.instruments.ecg_checks import ecg_checks
 from bioadc.lab.instruments.power import chain_power
 from bioadc.lab.options import (
@@ -66,7 +67,8 @@ def compare(
     selection = Selection(recording, **only(SelectionOptions, options))
     stimulus(selection, setups[0].chain)  # so that a fault in the file shows at once
 
-    with nullcontext() if out is None else new_folder(out) as folder:
+    inputs = files_read(options, setups, chain=chain, recording=recording)
+    with nullcontext() if out is None else new_folder(out, inputs) as folder:
         results = {}
         judge = partial(_judge, Path.cwd(), selection)
         jobs = run_jobs(judge, setups[::-1], workers=workers)  # the slowest are listed last

@@ -14,6 +14,7 @@ from bioadc.base.spool import Spool
 from bioadc.cosim.chains import ChainLike
 from bioadc.cosim.chains.chain import Chain
 from bioadc.lab.conversion import run_conversion
+from bioadc.lab.inputs import files_read
 from bioadc.lab.options import (
     SelectionOptions,
     SimulationOptions,
@@ -64,7 +65,8 @@ def convert(
         raise BioadcError("waves and export write files; name a folder for them with out")
     source = stimulus(Selection(recording, **only(SelectionOptions, options)), setup.chain)
 
-    with nullcontext() if out is None else new_folder(out) as folder:
+    inputs = files_read(options, [setup], chain=chain, recording=recording)
+    with nullcontext() if out is None else new_folder(out, inputs) as folder:
         done = run_conversion(
             setup, source, folder=folder, block_size=block_size, progress=progress
         )

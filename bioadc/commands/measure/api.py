@@ -14,6 +14,7 @@ from bioadc.base.tables import write_columns
 from bioadc.commands.measure.remarks import method_notes, power_notes, repeat_warnings
 from bioadc.cosim.chains import ChainLike
 from bioadc.cosim.chains.coding import CODE
+from bioadc.lab.inputs import files_read
 from bioadc.lab.instruments.bench import Bench
 from bioadc.lab.instruments.doubts import doubts
 from bioadc.lab.instruments.figures import EXTRAS, chosen_extras, reading_power, tone_figures
@@ -60,7 +61,8 @@ def measure(
     bench = bench_for(chain, **only(SimulationOptions, options))
     test = ToneTest.of(bench, **only(ToneOptions, options))
     extras = chosen_extras(options.get("also"))
-    with nullcontext() if out is None else new_folder(out) as folder:
+    inputs = files_read(options, [bench.setup], chain=chain)
+    with nullcontext() if out is None else new_folder(out, inputs) as folder:
         with progress_bar(bench.chain.name, 1 + len(extras), wanted=progress) as bar:
             reading = read_checked(bench, test, bar.update)
             findings = {}

@@ -22,6 +22,7 @@ from bioadc.base.workers import run_jobs
 from bioadc.cosim.chains import CHAINS, chain_class, is_ours
 from bioadc.cosim.chains.chain import Chain
 from bioadc.lab.design_file import flatten, read_config
+from bioadc.lab.inputs import files_read
 from bioadc.lab.options import (
     Settings,
     StretchOptions,
@@ -30,7 +31,7 @@ from bioadc.lab.options import (
 from bioadc.lab.settings import prepare, settings_by_chain
 from bioadc.papers import published
 from bioadc.papers.lab import Lab
-from bioadc.papers.paper import PREDICTED, Experiment, Row
+from bioadc.papers.paper import THEORY, Experiment, Row, Standing
 from bioadc.papers.sample_counts import BITS, UNIFORM_RATES_HZ, Trace, count_samples
 from bioadc.recordings import open_recording
 
@@ -41,7 +42,10 @@ _DEFAULT_SECONDS = 60.0
 
 @dataclass(frozen=True, eq=False)
 class Reproduction:
-    """`summary` is as in `summary.json`; `table` and `counts` hold its rows as columns."""
+    """`summary` is as in `summary.json`; `table` and `counts` hold its rows as columns.
+
+    `holds` says that every row is in its band. A row's own `holds` also asks that of its paper.
+    """
 
     holds: bool
     summary: dict[str, Any] = field(repr=False)
@@ -83,7 +87,8 @@ def reproduce(
     jobs: list[Callable[[], Any]] = [*experiments]
     jobs += [partial(count_samples, trace, bits) for trace in traces for bits in BITS]
 
-    with nullcontext() if out is None else new_folder(out) as folder:
+    inputs = files_read({}, [], config=config, recording=[each.source for each in traces])
+    with nullcontext() if out is None else new_folder(out, inputs) as folder:
         found: list[Any] = [None] * len(jobs)
         results = run_jobs(call, jobs, workers=workers, scheduler=scheduler)
         with closing(results), progress_bar("reproduce", len(jobs), wanted=progress) as bar:
@@ -91,13 +96,14 @@ def reproduce(
                 found[index] = each
                 bar.update()
         rows = [row for each in found[: len(experiments)] for row in each]
+        rows.sort(key=lambda row: list(Standing).index(row["standing"]))
         counts = found[len(experiments) :]
         summary: Record = {
             "format": FORMAT,
             "kind": "reproduce",
             "version": version("bioadc"),
             "settings": {lab.chain: _set_values(lab) for lab in labs},
-            "holds": all(row["holds"] for row in rows),
+            "holds": all(row["in_band"] for row in rows),
             "rows": rows,
             "counts": counts,
         }
@@ -157,7 +163,7 @@ def _rows(lab: Lab, experiment: Experiment) -> list[Record]:
             raise
         # The user's settings broke the chain, which is a result like any other.
         name = f"The rest of {experiment.__name__.replace('_', ' ')!r}"
-        rows.append(Row(name, math.nan, "", (math.nan, math.nan), PREDICTED, remark=str(error)))
+        rows.append(Row(name, math.nan, "", (math.nan, math.nan), THEORY, remark=str(error)))
     return [
         {
             "chain": lab.chain,
@@ -170,6 +176,10 @@ def _rows(lab: Lab, experiment: Experiment) -> list[Record]:
             "standing": str(row.standing),
             "holds": row.holds,
             "remark": row.remark,
+            "in_band": row.in_band,
+            "difference": row.difference,
+            "span_low": row.span[0],
+            "span_high": row.span[1],
         }
         for row in rows
     ]

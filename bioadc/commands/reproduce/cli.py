@@ -41,8 +41,8 @@ def run(args: Arguments) -> Result:
 
     summary = api.reproduce(**args, progress=True).summary
     parts = [
-        f"{chain}\n{columns(text.figure_table(rows))}"
-        for (chain,), rows in text.by_key(summary["rows"], "chain").items()
+        f"{standing.capitalize()}. {text.STANDINGS[standing]}\n{columns(text.figure_table(rows))}"
+        for (standing,), rows in text.by_key(summary["rows"], "standing").items()
     ]
     if summary["counts"]:
         parts.append(text.COUNTS_CAPTION)

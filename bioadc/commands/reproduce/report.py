@@ -6,6 +6,7 @@ from typing import Any
 
 from bioadc.commands.reproduce.text import (
     COUNTS_CAPTION,
+    STANDINGS,
     Row,
     by_key,
     count_table,
@@ -15,19 +16,17 @@ from bioadc.commands.reproduce.text import (
 )
 from bioadc.lab.pages.page import INPUT, Section, new_plot, render, svg
 
-_STANDINGS = (
-    "predicted: no parameter was chosen to give the figure. fitted: one was, so the row is no "
-    "evidence. contradicted: the paper's other numbers rule its figure out."
-)
-
 
 def reproduction_report(summary: Mapping[str, Any]) -> str:
-    sections = []
-    for (chain,), rows in by_key(summary["rows"], "chain").items():
-        changed = ", ".join(
-            f"{name} = {value}" for name, value in summary["settings"][chain].items()
-        )
-        sections.append(Section(chain, changed and f"With {changed}.", table=figure_table(rows)))
+    sections = [
+        Section(standing.capitalize(), STANDINGS[standing], table=figure_table(rows))
+        for (standing,), rows in by_key(summary["rows"], "standing").items()
+    ]
+    changed = [
+        f"{chain} has {name} = {value}"
+        for chain, settings in summary["settings"].items()
+        for name, value in settings.items()
+    ]
     if counts := list(by_key(summary["counts"], "source", "channel", "kind").values()):
         sections.append(_ratios(counts))
         sections += [Section(count_title(rows[0]), table=count_table(rows)) for rows in counts]
@@ -38,9 +37,9 @@ def reproduction_report(summary: Mapping[str, Any]) -> str:
         warnings=[
             f"{row['chain']}: {row['figure']} is outside its band"
             for row in summary["rows"]
-            if not row["holds"]
+            if not row["in_band"]
         ],
-        notes=[_STANDINGS],
+        notes=[*changed, "A figure that scatters is a median, with its span in brackets."],
     )
 
 

@@ -22,6 +22,7 @@ from bioadc.commands.sweep.statistics import Limit, Table, read_limits
 from bioadc.cosim.chains import ChainLike
 from bioadc.cosim.signals import Formula
 from bioadc.lab.design_file import flatten
+from bioadc.lab.inputs import files_read
 from bioadc.lab.instruments.bench import Bench
 from bioadc.lab.instruments.figures import EXTRAS, chosen_extras
 from bioadc.lab.instruments.tones import CHIP_RECORD_BINS, ToneTest
@@ -92,7 +93,8 @@ def sweep(
             seeds = range(first, first + int(chips))
             jobs += [Point(bench.changed(seed=each), test, extras, True) for each in seeds]
 
-    journal, keys = Journal(out), [job.key for job in jobs]
+    journal = Journal(out, files_read(options, [base.setup], chain=chain))
+    keys = [job.key for job in jobs]
     resumed = sum(key in journal.outcomes for key in keys)
     try:
         outcomes = _measure(jobs, keys, journal, workers, scheduler, progress)

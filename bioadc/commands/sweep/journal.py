@@ -1,7 +1,7 @@
 """Finished points on disk, one line each, so that an interrupted sweep can go on."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from bioadc.base.folders import FORMAT, PathLike, check_replaceable, new_folder, write_summary
@@ -16,12 +16,12 @@ class Journal:
     The folder is made with the first point, so a sweep that cannot start replaces nothing.
     """
 
-    def __init__(self, out: PathLike | None) -> None:
+    def __init__(self, out: PathLike | None, inputs: Iterable[PathLike] = ()) -> None:
         self._folder = None if out is None else Path(out).expanduser().resolve()
         self.outcomes: dict[str, Outcome] = {}
         if self._folder is None or out is None:
             return
-        check_replaceable(self._folder, out)
+        check_replaceable(self._folder, out, inputs)
         if (self._folder / JOURNAL).is_file():
             for line in (self._folder / JOURNAL).read_bytes().splitlines():
                 self._recall(line)

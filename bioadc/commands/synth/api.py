@@ -12,6 +12,7 @@ from bioadc.base.folders import (
     FORMAT,
     SUMMARY,
     PathLike,
+    check_replaceable,
     new_folder,
     plain,
     read_summary,
@@ -24,6 +25,7 @@ from bioadc.fpga.description import BAUD
 from bioadc.fpga.flow import TOP, Flow
 from bioadc.fpga.tools import TOOLS, require
 from bioadc.fpga.top import Top
+from bioadc.lab.inputs import files_read
 from bioadc.lab.options import (
     ParameterOptions,
     spelled_out,
@@ -89,6 +91,7 @@ def synth(
         "pins": top.header,
         "timing_met": False,
     }
+    check_replaceable(Path(out).expanduser().resolve(), out, files_read(options, [], chain=chain))
     flow = Flow(top, platform, target.family, tools)
     return plain(_build(flow, summary, target, Path(out), design.settle_s, progress))
 

@@ -13,6 +13,7 @@ from bioadc.base.progress import progress_bar
 from bioadc.commands.test.junit import write_junit
 from bioadc.commands.test.plans import plan_for
 from bioadc.cosim.chains import CHAINS, ChainLike
+from bioadc.lab.inputs import files_read
 from bioadc.lab.options import (
     ChipOptions,
     Rtl,
@@ -66,7 +67,8 @@ def test(
 
     verdicts = []
     bar = progress_bar("Testing", sum(map(len, chosen)), wanted=progress)
-    with nullcontext() if out is None else new_folder(out) as folder, bar:
+    inputs = files_read(options, setups, chain=chain, rtl=rtl)
+    with nullcontext() if out is None else new_folder(out, inputs) as folder, bar:
         for plan, names in zip(plans, chosen, strict=True):
             if not names:
                 continue

@@ -12,7 +12,7 @@ from bioadc.base.units import PS_PER_S, format_si
 from bioadc.cosim.chains.chain import Chain
 from bioadc.cosim.chains.coding import UniformCoding, twos_complement
 from bioadc.cosim.engines.engine import Words
-from bioadc.cosim.signals import Formula, Signal
+from bioadc.cosim.signals import Signal
 from bioadc.lab.clipping import clipping_warning
 from bioadc.lab.instruments.bench import Bench
 from bioadc.lab.instruments.finding import Finding
@@ -24,7 +24,6 @@ FIGURES = ("bitstream_sndr_db", "bitstream_snr_db", "bitstream_sfdr_db")
 
 _PIN = "dac"
 _CLOCKS, _MOST_CLOCKS, _FEWEST_CYCLES = 2**20, 2**22, 4
-_PILOT_WORDS = 8
 
 
 def has_modulator(chain: Chain) -> bool:
@@ -51,20 +50,15 @@ def read_bitstream(bench: Bench, test: ToneTest) -> tuple[Spectrum, list[str]]:
     record = plan_record(bench, test)
     if test.hz >= record.rate_hz / 2:
         raise BioadcError("the tone lies above the band of the words")
-    bench = bench.changed(design=replace(design, watched=(_PIN,)))
-    clock_hz = _clock_hz(_changes(bench, Formula(np.zeros_like), _PILOT_WORDS / record.rate_hz)[0])
+    pilot = replace(record.tone, fade_cycles=1)
+    clock_hz = _clock_hz(_changes(bench, pilot.signal, 2 * pilot.fade_s)[0])
     wanted = max(min(_CLOCKS, record.seconds * clock_hz), _FEWEST_CYCLES * clock_hz / test.hz)
     clocks = 2 ** math.ceil(math.log2(wanted))
     if clocks > _MOST_CLOCKS:
         raise BioadcError(f"this tone needs over {_MOST_CLOCKS} clocks; raise --tone")
     tone = Tone(coprime_tone(record.tone.hz, clock_hz, clocks), test.vpp, record.tone.phase)
     start_s = record.start_s + max(tone.fade_s - record.tone.fade_s, 0)
-    changes, margin_s, clipped = _changes(bench, tone.signal, start_s + clocks / clock_hz)
-
-    first = np.searchsorted(changes["time"], (start_s + margin_s) * PS_PER_S)
-    changes = changes[max(min(first, len(changes) - 1) - 1, 0) :]
-    edges = np.round((changes["time"] - changes["time"][0]) * (clock_hz / PS_PER_S))
-    held = changes["payload"][np.searchsorted(edges, np.arange(clocks), side="right") - 1]
+    codes, clipped = dac_codes(bench, tone, start_s, clock_hz, clocks)
     spectra = {
         name: measure_spectrum(
             levels,
@@ -75,7 +69,7 @@ def read_bitstream(bench: Bench, test: ToneTest) -> tuple[Spectrum, list[str]]:
             full_scale=span,
             coherent=True,
         )
-        for name, (levels, span) in _meanings(held.astype(np.int64), design.outputs[_PIN]).items()
+        for name, (levels, span) in _meanings(codes, design.outputs[_PIN]).items()
     }
     meaning = max(spectra, key=lambda name: spectra[name].sndr_db)
     notes = [
@@ -87,8 +81,21 @@ def read_bitstream(bench: Bench, test: ToneTest) -> tuple[Spectrum, list[str]]:
     return spectra[meaning], notes + ([f"in the bit stream, {clipped}"] if clipped else [])
 
 
+def dac_codes(
+    bench: Bench, tone: Tone, start_s: float, clock_hz: float, clocks: int
+) -> tuple[NDArray[np.int64], str | None]:
+    """The pin on each clock from about `start_s`, and a warning if the run clipped."""
+    changes, margin_s, clipped = _changes(bench, tone.signal, start_s + clocks / clock_hz)
+    first = int(np.searchsorted(changes["time"], (start_s + margin_s) * PS_PER_S))
+    changes = changes[max(first - 1, 0) :]
+    edges = np.round((changes["time"] - changes["time"][0]) * (clock_hz / PS_PER_S))
+    held = changes["payload"][np.searchsorted(edges, np.arange(clocks), side="right") - 1]
+    return held.astype(np.int64), clipped
+
+
 def _changes(bench: Bench, signal: Signal, seconds: float) -> tuple[Words, float, str | None]:
-    simulation = bench.setup.simulation(signal, seconds)
+    design = replace(bench.setup.design or bench.chain.design, watched=(_PIN,))
+    simulation = replace(bench.setup, design=design).simulation(signal, seconds)
     changes = np.concatenate([each[_PIN] for each in simulation.words(bench.setup.engine)])
     if len(changes) < 3:
         raise BioadcError(f"`{_PIN}` stands still")
@@ -96,7 +103,7 @@ def _changes(bench: Bench, signal: Signal, seconds: float) -> tuple[Words, float
 
 
 def _clock_hz(changes: Words) -> float:
-    """The modulator's rate, which need not be that of `clk`. An idle loop changes on most clocks."""
+    """The modulator's rate, which need not be that of `clk`."""
     gaps = np.diff(changes["time"][1:])  # the first may be the end of the reset
     for parts in range(1, 5):
         clocks = np.round(gaps * parts / gaps.min())

@@ -52,3 +52,9 @@ def test_an_offset_check_can_fail():
     assert not ecg_checks(prepare("sar", "ecg", set={"amplifier.gain": 20, "level.gain": 1}))[
         -1
     ].within
+
+
+def test_a_check_that_scatters_is_a_median_with_its_span(compared):
+    noise = compared[0].summary["chains"]["lc-current"]["checks"][4]
+    assert noise["span"][0] < noise["value"] < noise["span"][1]
+    assert noise["value"] == pytest.approx(34, abs=3) and not noise["within"]

@@ -10,6 +10,7 @@ import wfdb
 from scipy import signal
 
 import bioadc
+from bioadc.analog_models import Stage, Transfer
 from bioadc.cosim.chains import CHAINS, chain_class
 
 
@@ -171,3 +172,88 @@ def test_a_10_microvolt_late_potential_passes_sd_ciff():
     found = measured(10e-6)
     assert found.rms40_v == pytest.approx(10e-6, rel=0.1) and found.positive
     assert not measured(0.0).positive
+
+
+@pytest.mark.parametrize("chain", CHAINS)
+def test_where_a_run_starts_hardly_matters(recordings, chain):
+    record = recordings / "mitdb" / "100"
+    runs = [bioadc.convert(record, chain=chain, seconds=15, start=start) for start in (0, 0.214)]
+    flat, on_a_peak = (run.summary["prd_percent"] for run in runs)
+    assert on_a_peak == pytest.approx(flat, rel=0.07)
+
+
+@pytest.mark.parametrize("phase", [0, np.pi / 2])
+def test_a_users_high_pass_behind_noise_starts_settled(phase):
+    class Hiss(Stage):
+        transfer = Transfer()
+
+        def start(self, rate_hz, rng):
+            return lambda block: block + 5e-3 * rng.standard_normal(len(block))
+
+    class Coupling(Stage):
+        transfer = Transfer.highpass(0.05)
+
+    class Coupled(bioadc.SdCiff):
+        def front_end(self):
+            return {"hiss": Hiss(), "coupling": Coupling()}
+
+    wave = 50 + 10 * np.sin(2 * np.pi * np.arange(1000) / 100 + phase)
+    run = bioadc.convert(wave, rate=1000, unit="mV", chain=Coupled)
+    assert abs(run.output_mv.mean()) < 0.5
+
+
+def test_a_step_from_rest_finds_the_chain_at_rest():
+    run = bioadc.convert(1.0 * (np.arange(1000) > 500), rate=1000, unit="mV", chain="lc-current")
+    assert np.abs(run.output_mv[:450]).max() < 0.06 and run.output_mv[550] > 0.9
+
+
+@pytest.mark.parametrize("hz", [9900, 19900, 30100])
+def test_the_grid_filters_nothing(hz):
+    run = bioadc.convert(**sine(hz, 1, 0.05, 200e3), chain="sar", preset="ideal", adc_only=True)
+    assert np.ptp(run.codes) == 63
+
+
+def test_a_fast_converter_gets_its_fast_tone():
+    options = {"chain": "sar", "preset": "ideal", "adc_only": True, "set": {"adc.rate": "1M"}}
+    assert bioadc.convert(**sine(50e3, 1, 0.01, 1e6), **options).summary["prd_percent"] < 2
+
+
+def test_an_offset_that_pins_the_codes_is_clipping():
+    run = bioadc.convert(chain="sar", seconds=2, set={"adc.offset": 0.3})
+    assert run.summary["clipped_fraction"] == pytest.approx(np.mean(run.codes == 0), abs=0.01)
+    assert "look for an offset" in run.summary["warnings"][0]
+
+
+def test_words_at_an_end_are_clipping_where_the_loop_counts_none():
+    class Silent(bioadc.Sar):
+        def loop(self, rng):
+            loop = super().loop(rng)
+            loop.params["low_byte"] += 1  # an array that no input can reach
+            return loop
+
+    summary = bioadc.convert(chain=Silent, seconds=0.2).summary
+    assert summary["clipped_fraction"] > 0.99
+
+
+def test_flutter_is_not_scored(tmp_path):
+    volts = bioadc.synthetic_ecg(330).read(0, 330_000)[::4, np.newaxis]
+    wfdb.wrsamp("r", 250, ["mV"], ["II"], 1e3 * volts, fmt=["16"], write_dir=tmp_path)
+    labels = {"sample": 250 * np.array([10, 290, 320]), "symbol": ["N", "[", "]"]}
+    wfdb.wrann("r", "atr", **labels, write_dir=tmp_path)
+    run = bioadc.convert(tmp_path / "r", chain="lc-current", beats=True)
+    assert run.summary["beats"]["false"] == np.sum(run.beat_time_s > 320) > 0
+
+
+@pytest.mark.parametrize("command", [bioadc.convert, bioadc.compare])
+def test_an_input_inside_out_is_kept(tmp_path, command):
+    out = tmp_path / "run"
+    bioadc.convert(chain="sar", seconds=1, export="wfdb", out=out)
+    for name in ("converted.hea", "converted.dat"):
+        (tmp_path / name).symlink_to(out / name)
+    for options in (
+        {"recording": out / "converted"},
+        {"recording": tmp_path / "converted"},
+        {"noise": out / "converted.hea"},
+    ):
+        with pytest.raises(bioadc.BioadcError, match="holds the input"):
+            command(chain="sar", out=out, **options)

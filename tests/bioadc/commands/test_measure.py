@@ -148,7 +148,7 @@ def test_clipping_is_warned_of():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ("--chain sd-ciff --tone 400", "outside the band"),
+        ("--chain lc-current --tone 400 --band 100", "outside the band"),
         ("--chain sd-ciff --band 5k", "--band cannot be"),
         ("--chain sar --vpp 1m --dbfs -3", "give one of them"),
         ("--chain sar --vpp 0", "--vpp cannot be"),
@@ -165,3 +165,78 @@ def test_bad_input_gets_one_line_and_no_folder(options, message, tmp_path, capsy
     (line,) = capsys.readouterr().err.splitlines()
     assert message in line
     assert not any(tmp_path.iterdir())
+
+
+def test_the_second_record_waits_for_its_own_fade_in():
+    summary = figures(**IDEAL_SAR, set={"adc.bits": 12})
+    assert summary["sndr_readings_db"] == pytest.approx([73.9, 73.9], abs=0.2)
+    assert not summary["warnings"]
+
+
+@pytest.mark.parametrize("hz", [9900, 10100, 30100])
+def test_a_tone_outside_the_band_is_read_at_its_alias(hz):
+    summary = figures(**IDEAL_SAR | {"tone": hz})
+    assert summary["alias_hz"] == pytest.approx(100, abs=2.5)
+    assert summary["tone_hz"] == pytest.approx(hz, abs=2.5)
+    assert summary["gain_db"] == pytest.approx(0, abs=0.02)
+    assert summary["sndr_db"] == pytest.approx(49.8, abs=0.4)
+
+
+def test_an_alias_that_the_filter_stops_is_only_a_limit():
+    summary = figures("sar", tone=9900)
+    assert summary["gain_db"] < -50 and "upper limit" in summary["warnings"][0]
+
+
+def test_an_integrator_averages_out_a_tone_near_its_clock():
+    options = {"preset": "ideal", "points": 256, "set": {"modulator.clock": "150k"}}
+    options["set"] |= {"modulator.c1": "323.6p", "modulator.c2": "83.78p", "decimator.passband": 75}
+    assert figures("sd-ciff", tone=150e3 + 40, **options)["gain_db"] < -90
+
+
+def test_a_band_past_the_decimator_is_warned_of_and_the_bit_stream_has_the_rest():
+    run = bioadc.measure("sd-ciff", band=500, points=2048, also="bitstream")
+    assert run.summary["sndr_db"] > 100 and "flatter" in run.summary["warnings"][0]
+    assert run.summary["bitstream_sndr_db"] == pytest.approx(81, abs=0.5)
+    assert run.curves["bitstream"]["hz"][-1] == pytest.approx(150e3)
+    assert run.curves["bitstream"]["level_dbfs"][:1000].max() == pytest.approx(-12.04, abs=0.02)
+
+
+def test_the_bit_stream_of_three_levels_agrees_with_the_words():
+    summary = figures(USERS_SAR.with_name("own_chain.py"), points=4096, also="bitstream")
+    assert summary["bitstream_sndr_db"] == pytest.approx(summary["sndr_db"], abs=1.5)
+
+
+def test_a_chain_without_a_modulator_has_no_bit_stream():
+    summary = figures(**IDEAL_SAR, also="bitstream")
+    assert summary["bitstream_sndr_db"] is None and "no modulator" in summary["notes"][-1]
+
+
+def test_a_count_that_oscillates_is_named_and_the_polynomial_stays_in_its_cell():
+    run = bioadc.measure("lc-current", set={"detector.hysteresis": 0.99})
+    assert "may oscillate" in run.summary["warnings"][0]
+    assert np.abs(run.output_mv).max() < 3.5 and run.summary["sndr_db"] > 20
+
+
+def test_jitter_in_the_sampling_costs_what_theory_says():
+    settings = {"adc.bits": 12, "hold.jitter": "1u"}
+    summary = figures(**IDEAL_SAR | {"tone": 1000}, set=settings)
+    expected = -20 * math.log10(2 * math.pi * summary["tone_hz"] * 1e-6)
+    assert summary["snr_db"] == pytest.approx(expected, abs=0.3)
+
+
+def test_a_cubic_in_the_v_to_i_stage_gives_its_third_harmonic():
+    summary = figures("lc-current", preset="ideal", adc_only=True, set={"vtoi.cubic": 1})
+    share = 0.15**2 / 4
+    expected = 20 * math.log10(share / (1 - 3 * share))
+    assert summary["harmonics_dbc"]["3"] == pytest.approx(expected, abs=0.2)
+
+
+def test_a_leaky_integrator_lets_more_noise_into_the_band():
+    def sndr(gain_db):
+        settings = {"modulator.dc_gain": gain_db, "modulator.dither": "20m"}
+        return figures("sd-highpass", preset="ideal", points=4096, set=settings)["sndr_db"]
+
+    # Noise is shaped by |s + leak|, and a mean of f² over the band is a third of its edge's.
+    leak_hz = 1.5e-6 / 50e-12 / 10 / (2 * math.pi)
+    expected = 10 * math.log10(1 + 3 * (leak_hz / 200) ** 2)
+    assert sndr(math.inf) - sndr(20) == pytest.approx(expected, abs=1.5)

@@ -1,5 +1,6 @@
 import csv
 import json
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -7,10 +8,14 @@ import numpy as np
 import pytest
 
 import bioadc
+from bioadc.base.folders import plain
 from bioadc.cli import main
+from bioadc.commands.reproduce.api import _rows
+from bioadc.commands.reproduce.text import figure_table
 from bioadc.cosim.chains import CHAINS
 from bioadc.papers import published, sd_highpass
 from bioadc.papers.lab import Lab
+from bioadc.papers.paper import PREDICTED, Row
 from bioadc.papers.sample_counts import Trace, count_samples
 from bioadc.recordings import open_recording
 
@@ -27,17 +32,36 @@ def one_experiment(monkeypatch):
 
 
 @pytest.mark.parametrize("name", EXPERIMENTS)
-def test_every_row_holds_and_stands_in_the_manual(name):
+def test_every_row_is_in_its_band_and_the_manual_has_its_numbers(name):
     chain = name.split()[0]
-    rows = list(EXPERIMENTS[name](Lab(chain)))
-    assert rows
-    assert [row for row in rows if not row.holds] == []
-    section = MANUAL.read_text(encoding="utf-8").split(f"### `{chain}`")[1].split("\n#")[0]
-    printed = {
-        cells[1]: cells for line in section.splitlines() if (cells := f" {line} ".split(" | "))[1:]
-    }
+    rows = plain(_rows(Lab(chain), EXPERIMENTS[name]))
+    assert rows and [row for row in rows if not row["in_band"]] == []
     for row in rows:
-        assert printed[row.figure][5] == row.standing
+        section = MANUAL.read_text(encoding="utf-8").split(f"### {row['standing'].capitalize()}")[1]
+        header, *lines = [
+            [cell.strip() for cell in line.strip("|").split("|")]
+            for line in section.split("\n#")[0].splitlines()
+            if line.startswith("|")
+        ]
+        (cells,) = [line for line in lines if line[:2] == [chain, row["figure"]]]
+        printed = dict(zip(header, cells, strict=True))
+        today = dict(zip(*figure_table([row]), strict=True))
+        for column in ("Paper", "Accepted", "Holds"):
+            assert printed.get(column, "") == today.get(column, ""), row["figure"]
+        # Another machine may round differently, and a chaotic loop then draws other noise.
+        close = {"abs": 0.35} if row["unit"].startswith("dB") else {"rel": 0.01, "abs": 1e-9}
+        assert numbers(printed["Ours"]) == pytest.approx(numbers(today["Ours"]), **close)
+
+
+def numbers(text):
+    return [float(each) for each in re.findall(r"-?\d+\.?\d*", text)]
+
+
+def test_a_row_whose_paper_lies_outside_its_band_does_not_hold():
+    row = Row("corner", 228.3, "Hz", (226, 230), PREDICTED, "240")
+    assert row.in_band and not row.holds and row.difference == pytest.approx(-11.7)
+    assert replace(row, paper="229").holds
+    assert not replace(row, paper="200 to 227", means=(200, 227)).holds
 
 
 @pytest.mark.parametrize(
@@ -54,13 +78,13 @@ def test_every_row_holds_and_stands_in_the_manual(name):
 def test_a_component_that_is_20_percent_off_fails_a_row(name, parameter):
     chain = name.split()[0]
     lab = Lab(chain, {parameter: 1.2 * Lab(chain).value(parameter)})
-    assert any(not row.holds for row in EXPERIMENTS[name](lab))
+    assert any(not row.in_band for row in EXPERIMENTS[name](lab))
 
 
 def test_the_exit_status_says_whether_all_rows_hold(one_experiment, tmp_path, capsys):
     command = ["reproduce", "sd-highpass", "--workers", "1", "--out", str(tmp_path)]
     assert main(command) == 0
-    assert "All 2 rows hold" in capsys.readouterr().out
+    assert "All 2 rows are in their bands" in capsys.readouterr().out
     assert main([*command, "--set", "pump.cfb=48p", "--json"]) == 1
     summary = json.loads(capsys.readouterr().out)
     assert summary["settings"] == {"sd-highpass": {"pump.cfb": 48e-12}}
