@@ -61,7 +61,9 @@ class Simulation:
         lead = math.ceil(self.margin_s * self.rate_hz)
 
         front_end_rng, loop_rng = np.random.default_rng(seed).spawn(2)
-        self.run_in = RunIn(signal.resting_level(memory_s(chain)), -self.margin_s, _RUN_IN_S)
+        # As late as the filters allow, for the past of a recording is only a guess.
+        start_s = -(self.coding.latency_s + 2 / self.coding.rate_hz + chain.delay_s + _START_UP_S)
+        self.run_in = RunIn(signal.resting_level(memory_s(chain)), start_s, _RUN_IN_S)
         self._ends = WordEnds(self.coding, chain.full_scale, seconds)
         self.front_end = FrontEnd(
             chain.stages(), chain.full_scale, self._ends.near_end, self.rate_hz, front_end_rng

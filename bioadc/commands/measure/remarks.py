@@ -57,6 +57,8 @@ def power_notes(bench: Bench, reading: Reading) -> list[str]:
         return ["no power is published for this chain, so it has no figure of merit"]
     if power.label == PARTIAL:
         return [f"{power.remark}, so there is no figure of merit"]
+    if reading.record.stray:
+        return [f"{power.remark}; a tone outside the band has no figure of merit"]
     band = format_si(merit_band_hz(reading), "Hz", 3)
     notes = [f"{power.remark}; the figures of merit take a band of {band}"]
     if bench.chain != type(bench.chain)():

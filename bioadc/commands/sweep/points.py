@@ -42,14 +42,17 @@ def measure_point(point: Point) -> Outcome:
     try:
         reading = (read_tone if point.one_chip else read_typical)(point.bench, point.test)
         figures: Outcome = {"tone_hz": reading.record.tone.hz, **tone_figures(reading)}
-        if reading.record.stray:
-            alias = f"{reading.record.alias_hz:.7g} Hz"
-            figures["warning"] = f"the tone is outside the band, and is measured at {alias}"
-        elif found := [
+        # Clipping has a column of its own.
+        found = [
             *doubts(reading),
-            *reading.capture.warnings[bool(reading.capture.clipped_fraction) :],
-        ]:
-            figures["warning"] = found[0]
+            *reading.capture.warnings[reading.capture.clipped_fraction > 0 :],
+        ]
+        if reading.record.stray:
+            found.insert(
+                0, f"the tone is outside the band, and is read at {reading.record.alias_hz:.7g} Hz"
+            )
+        if found:
+            figures["warning"] = "; ".join(found)
         for name in point.extras:
             figures |= EXTRAS[name].measure(reading.bench, point.test).figures
     except BioadcError as error:

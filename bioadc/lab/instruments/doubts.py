@@ -18,7 +18,7 @@ def doubts(reading: Reading) -> list[str]:
 
 def _cut_noise(reading: Reading) -> str | None:
     chain, (low, high) = reading.bench.chain, reading.record.band_hz
-    if not has_modulator(chain):
+    if reading.record.stray or not has_modulator(chain):
         return None
     hz = np.linspace(low, high, 512)
     gain = chain.digital_gain(hz)

@@ -87,7 +87,7 @@ def reading_power(reading: Reading) -> Power | None:
 
 def _merit(reading: Reading) -> dict[str, float | None]:
     power, spectrum, band_hz = reading_power(reading), reading.spectrum, merit_band_hz(reading)
-    if power is None or power.label == PARTIAL:
+    if power is None or power.label == PARTIAL or reading.record.stray:
         return {"power_w": power.watts if power else None, "walden_j": None, "schreier_db": None}
     return {
         "power_w": power.watts,

@@ -109,7 +109,7 @@ def test_a_point_that_cannot_be_measured_fails_alone():
     found = bioadc.sweep("sar", adc_only=True, **options)
     assert found.table["passes"].tolist() == [True, False]
     assert np.isnan(found.table["sndr_db"][1])
-    assert "outside the band" in found.summary["warnings"][0]
+    assert "raise --tone" in found.summary["warnings"][0]
 
 
 def test_neither_a_killed_worker_nor_an_interrupt_loses_a_point(chips, tmp_path):
@@ -197,7 +197,7 @@ def test_a_folder_of_the_users_is_left_alone(tmp_path):
         ("--over tone=1,x", "give numbers"),
         ("--over tone=10,20 --tone 5", "both set the tone"),
         ("--over tone=10:20:200 --chips 9999", "keep it to"),
-        ("--over tone=6k,7k --workers 1", "outside the band"),
+        ("--over tone=1m,2m --workers 1", "raise --tone"),
         ("--chips 2 --at-least sndr=40", "did you mean 'sndr_db'"),
         ("--chips 2 --at-most noise_uv=2u", "in µV"),
     ],
