@@ -6,7 +6,7 @@ from bioadc.base.units import format_si
 from bioadc.cosim.front_end import CONVERTER
 from bioadc.cosim.simulation import Simulation
 
-_HEADROOM, _WITHIN_RANGE = 1.1, 0.9
+_HEADROOM, _WITHIN_RANGE = 1.15, 0.9
 
 
 def clipping_warning(simulation: Simulation) -> str | None:

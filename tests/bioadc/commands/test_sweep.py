@@ -105,7 +105,7 @@ def test_chips_share_one_design(monkeypatch):
 
 
 def test_a_point_that_cannot_be_measured_fails_alone():
-    options = {"over": {"tone": "100,6k"}, "at_least": {"enob": 1}, "workers": 1}
+    options = {"over": {"tone": "100,1m"}, "at_least": {"enob": 1}, "workers": 1}
     found = bioadc.sweep("sar", adc_only=True, **options)
     assert found.table["passes"].tolist() == [True, False]
     assert np.isnan(found.table["sndr_db"][1])
