@@ -102,10 +102,11 @@ def _response(setup: Setup) -> list[Check]:
 
 def _gain_and_noise(setup: Setup) -> tuple[float, float]:
     """Of ten seconds of a tone. With a still input, a level-crossing chain would show no noise."""
-    phase = 2 * np.pi * _REFERENCE_HZ / _RATE_HZ * np.arange(12 * _RATE_HZ)
+    phase = 2 * np.pi * _REFERENCE_HZ / _RATE_HZ * np.arange(13 * _RATE_HZ)
     run = _run(setup, 1e3 * _TONE_VPP / 2 * np.sin(phase))
     band = signal.butter(4, (0.67, 150), "bandpass", fs=_RATE_HZ, output="sos")
-    output = run.output_mv - run.output_mv.mean()
+    phase, output = phase[_RATE_HZ:], run.output_mv[_RATE_HZ:]  # the start would ring in the filter
+    output = output - output.mean()
     waves = np.column_stack([np.sin(phase), np.cos(phase)])
     kept = slice(_RATE_HZ, -_RATE_HZ)
     parts = np.linalg.lstsq(waves[kept], output[kept])[0]
