@@ -16,9 +16,8 @@ _MOST_BYTES, _MOST_CARDS, _MOST_INCLUDES = 64 << 20, 500_000, 5000
 
 _COMMENT = re.compile(r"(;|//|(?<![^\s,])\$(?!\w+/|\{)).*")  # $NAME/ in a path is no comment
 _FILE_AND_SECTION = re.compile(r"""\S+\s+(?:"([^"]+)"|'([^']+)'|(\S+))\s*["']?([^\s"']*)""")
-_LOOKS_LIKE_A_CARD = re.compile(
-    r"[rclvi]\w*\s+\S+\s+\S+\s+(dc\s+)?([-+]?[\d.]+\w*|\{.*\})(\s+ac\s+\S+|\s+\w+=\S+)*"
-)
+_NO_TITLE = re.compile(r"\.(param|subckt|model|temp|global|ic|option|func)")
+_LIKE_AN_ELEMENT = re.compile(r"[a-z]\S*\s+(\S+)\s+(\S+)\s+\S.*")
 #: What to analyse, print or plot is bioadc's to say.
 _PASSED_OVER = {
     *(".ac", ".dc", ".disto", ".noise", ".op", ".pss", ".pz", ".sens", ".sp", ".tf", ".tran"),
@@ -71,6 +70,7 @@ def read_deck(path: Path, folder: Path) -> Deck:
             return deck
     reader = _Reader()
     cards = list(reader.expand(path, reader.cards(path, None), ()))
+    _refuse_lost_title(Card(reader.title, str(path), 1), cards)
     deck = Deck(
         tuple(file_digests(reader.files, folder).items()),
         str(path),
@@ -84,6 +84,7 @@ def read_deck(path: Path, folder: Path) -> Deck:
 class _Reader:
     def __init__(self) -> None:
         self.files: dict[Path, list[Card]] = {}
+        self.title = ""
         self._cards = self._includes = 0
 
     def cards(self, path: Path, asked_by: Card | None) -> list[Card]:
@@ -96,7 +97,8 @@ class _Reader:
             except BioadcError as error:
                 raise (asked_by.error(str(error)) if asked_by else error) from None
             if asked_by is None:
-                lines[0] = _without_title(Card(lines[0].strip(), str(path), 1))
+                self.title = _COMMENT.sub("", lines[0]).strip().lower()
+                lines[0] = lines[0] if self.title.startswith((".inc", ".lib")) else ""
             self.files[path] = list(_statements(lines, str(path)))
         return self.files[path]
 
@@ -142,18 +144,15 @@ class _Reader:
         return self.expand(path, cards, (*within, (path, section)))
 
 
-def _without_title(first: Card) -> str:
-    text = _COMMENT.sub("", first.text).strip().lower()
-    if text.startswith((".inc", ".lib")):
-        return first.text
-    if re.match(r"\.(param|subckt|model|temp|global|ic|option|func)", text) or (
-        _LOOKS_LIKE_A_CARD.fullmatch(text[:200]) and re.search(r"\d", text.rpartition(" ")[0])
-    ):
-        raise first.error(
+def _refuse_lost_title(title: Card, cards: list[Card]) -> None:
+    """A title whose second and third words are nodes of the circuit is meant as an element."""
+    found = _LIKE_AN_ELEMENT.fullmatch(title.text)
+    nodes = (word for card in cards if card.text[0] != "." for word in card.text.split()[1:3])
+    if _NO_TITLE.match(title.text) or (found and {*found.groups()} <= {"0", "gnd", *nodes}):
+        raise title.error(
             "SPICE takes the first line for a title, and would drop this one; "
             "put a line such as `* my circuit` above it"
         )
-    return ""
 
 
 def _statements(lines: list[str], file: str) -> Iterator[Card]:

@@ -10,7 +10,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-LANES = 4
+#: The rows that `weigh` and `enclose` take at once.
+LANES, WIDE = 4, 12
 
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _INDEX = ir.IntType(32)
@@ -31,39 +32,59 @@ def _pointer_to(item: Any) -> Any:
 reals, integers = _pointer_to(types.float64), _pointer_to(types.int64)
 
 
-def _lanes_at(code: Any, address: Any) -> Any:
-    return code.inttoptr(address, _VECTOR.as_pointer())
+def _lanes_at(code: Any, address: Any, index: Any) -> Any:
+    return code.gep(code.inttoptr(address, _VECTOR.as_pointer()), [index])
+
+
+def _keep_loop(code: Any) -> None:
+    call = code.asm(ir.FunctionType(ir.VoidType(), []), "", "", [], side_effect=True)
+    call.attributes.add("convergent")
+
+
+@intrinsic
+def short_loop(_: Any) -> Any:
+    """Keeps the loop around it as it is. Unrolling one of two turns costs more than it saves."""
+    return types.void(), lambda context, code, *_: _keep_loop(code)
+
+
+def _products(code: Any, rows: Any, vector: Any, count: Any, groups: int) -> list[Any]:
+    zeros = ir.Constant(_VECTOR, [0.0] * LANES)
+    totals = [cgutils.alloca_once_value(code, zeros) for _ in range(groups)]
+    factors = code.inttoptr(vector, ir.DoubleType().as_pointer())
+    with cgutils.for_range(code, count) as loop:
+        _keep_loop(code)
+        first = code.insert_element(zeros, code.load(code.gep(factors, [loop.index])), _INDEX(0))
+        factor = code.shuffle_vector(first, zeros, ir.VectorType(_INDEX, LANES)([0] * LANES))
+        for group, total in enumerate(totals):
+            index = code.add(code.mul(loop.index, count.type(groups)), count.type(group))
+            term = code.fmul(code.load(_lanes_at(code, rows, index), align=8), factor)
+            code.store(code.fadd(code.load(total), term), total)
+    return [code.load(total) for total in totals]
 
 
 @intrinsic
 def weigh(_: Any, result: Any, rows: Any, vector: Any, count: Any) -> Any:
-    """Four rows of a matrix, stored column by column, times a vector. All are addresses."""
+    """`LANES` rows of a matrix, stored column by column, times a vector. All are addresses."""
 
     def emit(context: Any, code: Any, signature: Any, values: Any) -> None:
-        result, rows, vector, count = values
-        zeros = ir.Constant(_VECTOR, [0.0] * LANES)
-        total = cgutils.alloca_once_value(code, zeros)
-        factors = code.inttoptr(vector, ir.DoubleType().as_pointer())
-        with cgutils.for_range(code, count) as loop:
-            factor = code.load(code.gep(factors, [loop.index]))
-            first = code.insert_element(zeros, factor, _INDEX(0))
-            every = code.shuffle_vector(first, zeros, ir.VectorType(_INDEX, LANES)([0] * LANES))
-            column = code.load(code.gep(_lanes_at(code, rows), [loop.index]), align=8)
-            code.store(code.fadd(code.load(total), code.fmul(column, every)), total)
-        code.store(code.load(total), _lanes_at(code, result), align=8)
+        (total,) = _products(code, *values[1:], 1)
+        code.store(total, _lanes_at(code, values[0], _INDEX(0)), align=8)
 
     return types.void(*[types.int64] * 4), emit
 
 
 @intrinsic
-def enclose(_: Any, lows: Any, highs: Any, values: Any) -> Any:
-    """Widen four spans to hold four values. All are addresses."""
+def enclose(_: Any, lows: Any, highs: Any, result: Any, rows: Any, vector: Any, count: Any) -> Any:
+    """As `weigh`, for `WIDE` rows; and widen their spans to hold the results."""
 
-    def emit(context: Any, code: Any, signature: Any, addresses: Any) -> None:
-        lows, highs, values = (_lanes_at(code, each) for each in addresses)
-        new = code.load(values, align=8)
-        for bounds, beyond in ((lows, "<"), (highs, ">")):
-            old = code.load(bounds, align=8)
-            code.store(code.select(code.fcmp_ordered(beyond, new, old), new, old), bounds, align=8)
+    def emit(context: Any, code: Any, signature: Any, values: Any) -> None:
+        for group, new in enumerate(_products(code, *values[3:], WIDE // LANES)):
+            lows, highs, result = (_lanes_at(code, each, _INDEX(group)) for each in values[:3])
+            code.store(new, result, align=8)
+            for ends, beyond in ((lows, "<"), (highs, ">")):
+                old = code.load(ends, align=8)
+                code.store(
+                    code.select(code.fcmp_ordered(beyond, new, old), new, old), ends, align=8
+                )
 
-    return types.void(*[types.int64] * 3), emit
+    return types.void(*[types.int64] * 6), emit

@@ -12,7 +12,7 @@ from bioadc.analog_models.circuit import native_step as fast
 from bioadc.analog_models.circuit.circuit_loop import HUGE, LARGE, CircuitLoop, circuit_state
 from bioadc.analog_models.circuit.clocked import Clock, ClockedCircuit
 from bioadc.analog_models.circuit.equations import MOST_UNKNOWNS, Matrix
-from bioadc.analog_models.circuit.lanes import LANES
+from bioadc.analog_models.circuit.lanes import LANES, WIDE
 from bioadc.analog_models.circuit.switching import Flags
 from bioadc.analog_models.circuit.wiring import Drive, Wiring
 from bioadc.analog_models.loop import record
@@ -25,8 +25,9 @@ MOST_SETTINGS, MOST_TABLE_BYTES = 10_000, 400 << 20
 
 _DEAD = 1e-11  # a state that leaves less than this after a clock is dropped
 _UNSEEN = 1e-7  # likewise, where it shows only in a node's swing
-_ADDRESSES = "pins settings kinds steerers drives senses limits knots results voltages"
-_COUNTS = "steerer drive sense limit node state kind"
+_ADDRESSES = "pins settings kinds steerers drives senses limits"
+_ADDRESSES += " knots results voltages lows highs recents"
+_COUNTS = "steerer drive sense limit state kind"
 
 
 @lru_cache(maxsize=8)
@@ -53,7 +54,7 @@ def native_loop(wiring: Wiring, rng: np.random.Generator) -> "NativeLoop":
         large=LARGE * wiring.largest_volts,
         huge=HUGE * wiring.largest_volts,
         clk=wiring.pinout.fields.index("clk"),
-        **dict.fromkeys(("width", "lead", "lows", "highs", "recents", *_ADDRESSES.split()), 0),
+        **dict.fromkeys(("width", "lead", "node_groups", "result_groups", *_ADDRESSES.split()), 0),
         **{f"{name}_count": 0 for name in _COUNTS.split()},
     )
     return NativeLoop(fast.step, wiring.pinout, state, params, wiring=wiring, factors=factors)
@@ -152,7 +153,8 @@ class _Table:
             self._params[name] = array.ctypes.data
         for name in ("steerer", "drive", "sense", "limit", "kind"):
             self._params[f"{name}_count"] = len(self._arrays[f"{name}s"])
-        self._params["node_count"], self._params["lead"] = len(circuit.nodes), circuit.schedule.lead
+        self._params["node_groups"] = -(-len(circuit.nodes) // WIDE)
+        self._params["lead"] = circuit.schedule.lead
 
     def add_setting(self) -> None:
         state, circuit = self._state, self._circuit
@@ -225,11 +227,15 @@ class _Table:
 
         keep = np.zeros((len(basis) + senses, count + senses))
         keep[: len(basis), :count], keep[len(basis) :, count:] = basis, np.eye(senses)
-        noise = _root(keep @ clock.spread @ keep.T)
+        noise = _noise_columns(keep @ clock.spread @ keep.T, len(basis))
         carry = columns(keep @ clock.carry)
-        self._params["width"] = carry.shape[1]
-        parts = [np.hstack([noise, carry]), *map(columns, clock.watched)]
-        return np.concatenate([_by_lanes(each) for each in parts]), noise.shape[1]
+        self._params["width"], self._params["result_groups"] = (
+            carry.shape[1],
+            -(-len(carry) // LANES),
+        )
+        parts = [_grouped(np.hstack([noise, carry]), LANES)]
+        parts += [_grouped(columns(each), WIDE) for each in clock.watched]
+        return _aligned(np.concatenate(parts)), noise.shape[1]
 
     def _refuse_blow_up(self, clock: Clock) -> None:
         sizes = np.nan_to_num(np.abs(clock.watched[-1]).max(axis=1), nan=np.inf, posinf=np.inf)
@@ -245,16 +251,28 @@ class _Table:
             )
 
 
-def _root(covariance: Matrix) -> Matrix:
-    """The fewest columns R with R R' = covariance."""
-    rms = np.sqrt(np.maximum(np.diag(covariance), 1e-60))
-    covariance = covariance * np.outer(rms > 1e-30, rms > 1e-30)
-    powers, directions = np.linalg.eigh(covariance / np.outer(rms, rms))
-    some = powers > 1e-11
-    return rms[:, np.newaxis] * directions[:, some] * np.sqrt(powers[some])
+def _noise_columns(covariance: Matrix, states: int) -> Matrix:
+    """Few columns R with R R' = covariance, by Cholesky's method: the states, then the senses."""
+    left, whole, columns = covariance.copy(), np.diag(covariance), []
+    for rows, negligible in ((range(states), 1e-11), (range(states, len(whole)), 1e-3)):
+        for _ in rows:
+            shares = np.diag(left) / np.maximum(whole, 1e-40)
+            if shares[row := rows[int(shares[rows].argmax())]] > negligible:
+                columns.append(left[row] / left[row, row] ** 0.5)
+                left -= np.outer(columns[-1], columns[-1])
+    return np.array(columns).reshape(-1, len(whole)).T
 
 
-def _by_lanes(rows: Matrix) -> Matrix:
-    padded = np.zeros((-(-len(rows) // LANES) * LANES, rows.shape[1]))
+def _grouped(rows: Matrix, size: int) -> Matrix:
+    """So many rows at a time, column by column."""
+    padded = np.zeros((-(-len(rows) // size) * size, rows.shape[1]))
     padded[: len(rows)] = np.where(np.abs(rows) > 1e-100, rows, 0.0)
-    return padded.reshape(-1, LANES, rows.shape[1]).transpose(0, 2, 1).ravel()
+    return padded.reshape(-1, size, rows.shape[1]).transpose(0, 2, 1).ravel()
+
+
+def _aligned(values: Matrix) -> Matrix:
+    """A copy in which no group of lanes straddles two lines of the cache."""
+    room = np.zeros(len(values) + LANES)
+    copy = room[-(room.ctypes.data // 8) % LANES :][: len(values)]
+    copy[:] = values
+    return copy

@@ -7,7 +7,15 @@ that what the RTL has only just decided comes last. Fields of `p` in the plural 
 from typing import Any
 
 from bioadc.analog_models.circuit.circuit_loop import LARGE_CLOCKS
-from bioadc.analog_models.circuit.lanes import LANES, enclose, integers, reals, weigh
+from bioadc.analog_models.circuit.lanes import (
+    LANES,
+    WIDE,
+    enclose,
+    integers,
+    reals,
+    short_loop,
+    weigh,
+)
 from bioadc.analog_models.compiled import helper
 from bioadc.analog_models.loop import Record, Status, edge_time, input_at, reaches
 from bioadc.analog_models.noise import normal
@@ -46,11 +54,12 @@ def _watch(s: Record, p: Record, matrix: int, phases: int) -> bool:
     """Note every node's voltage at the end of each phase; true if one is beyond its limits."""
     beyond, volts = False, reals(p.voltages)
     for _ in range(phases):
-        for at in range(0, _BYTES * p.node_count, _BYTES * LANES):
-            weigh(p.voltages + at, matrix, p.knots, p.width)
-            enclose(p.lows + at, p.highs + at, p.voltages + at)
-            matrix += _BYTES * LANES * p.width
+        for group in range(p.node_groups):
+            at = _BYTES * WIDE * group
+            enclose(p.lows + at, p.highs + at, p.voltages + at, matrix, p.knots, p.width)
+            matrix += _BYTES * WIDE * p.width
         for index in range(p.limit_count):
+            short_loop()
             limit = reals(p.limits + _BYTES * 3 * index)
             beyond |= not limit[1] <= volts[int(limit[0])] <= limit[2]
     return beyond
@@ -62,6 +71,7 @@ def step(s: Record, p: Record, pins: Record, feed: Record) -> Any:
         return Status.NEED_INPUT.value
     steering, kind = 0, integers(p.kinds)[s.place]
     for index in range(p.steerer_count):
+        short_loop()
         steering |= _code(p, p.steerers, index)
     tag = kind << MEMORY_BITS | s.memory
     if steering != s.steering or tag != s.tag:
@@ -73,26 +83,31 @@ def step(s: Record, p: Record, pins: Record, feed: Record) -> Any:
 
     vector, knots, results = p.knots - _BYTES * noises, reals(p.knots), reals(p.results)
     for index in range(noises):
+        short_loop()
         reals(vector)[index] = normal(p.key, s.draws + index)
     knots[0] = knots[p.pieces] if s.clocks else input_at(feed, 0)
     for index in range(1, p.pieces):
+        short_loop()
         knots[index] = input_at(feed, pins.time + (edge - pins.time) * index // p.pieces)
     knots[p.pieces] = input_at(feed, edge)
     states, largest = reals(p.knots + _BYTES * (p.pieces + 2)), 0.0
     for index in range(p.state_count):
+        short_loop()
         states[index] = results[index]
         largest += abs(results[index])
     for index in range(p.drive_count):
+        short_loop()
         states[p.state_count + index] = _code(p, p.drives, index)
     s.large_for = 0 if largest < p.large else s.large_for + 1
     if s.large_for and (s.large_for > LARGE_CLOCKS or not largest < p.huge):
         return RUNAWAY
 
-    for at in range(0, _BYTES * (p.state_count + p.sense_count), _BYTES * LANES):
-        weigh(p.results + at, matrix, vector, noises + p.width)
+    for group in range(p.result_groups):
+        weigh(p.results + _BYTES * LANES * group, matrix, vector, noises + p.width)
         matrix += _BYTES * LANES * (noises + p.width)
     levels = integers(p.pins)
     for index in range(p.sense_count):
+        short_loop()
         wire = integers(p.senses + _BYTES * WIRE * index)
         decision = results[p.state_count + index] > 0
         levels[wire[PIN]] = levels[wire[PIN]] & wire[MASK] | decision << wire[PLACE]

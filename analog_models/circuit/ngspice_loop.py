@@ -30,7 +30,8 @@ from bioadc.base.units import PS_PER_S, format_si
 #: The fewest time points in a clock.
 STEPS = 20
 
-_OPTIONS = ".options reltol=1e-5 chgtol=1e-16"
+#: For a netlist that the native solver runs too, and for any other, which converges less easily.
+_OPTIONS = ".options reltol=1e-5 chgtol=1e-16", ".options reltol=1e-4"
 _MOST_CLOCKS = 1e8
 _NAME_BYTES = 2**15
 _VALUE_OF = {"r": "resistance", "c": "capacitance", "l": "inductance", "v": "dc", "i": "dc"}
@@ -125,7 +126,7 @@ class NgspiceLoop(CircuitLoop):
             start = {}
         initial = [f".ic v({node})={volts!r}" for node, volts in start.items() if volts]
         sources = dict.fromkeys(wiring.taken, "external")
-        ngspice = Ngspice(netlist, wiring.parameters, sources, [_OPTIONS], initial)
+        ngspice = Ngspice(netlist, wiring.parameters, sources, [_OPTIONS[not start]], initial)
         ngspice.call("command", *self._changes())
         halfway = {drive.source: drive.level(drive.top / 2) for drive in wiring.drives}
         ngspice.call("hold", wiring.input, self._rest, halfway)

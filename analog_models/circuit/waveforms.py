@@ -12,7 +12,7 @@ from bioadc.analog_models.circuit.cards import Card, Unsupported
 from bioadc.base.units import format_si
 
 #: The share of a clock that an edge takes whose time is not given.
-EDGE = 4e-5
+EDGE = 2e-5
 MOST_CLOCKS_A_CYCLE = 2**22
 
 _ROUNDING = 2e-4  # 3.333u is meant to be a clock of 300 kHz

@@ -54,7 +54,7 @@ def with_converter(chain: Chain, table: Table, solver: str | None, *, own_rtl: b
     if not own_rtl:
         wiring = _facing_our_core(wiring, _design_of(chain), ours, table)
     solver, reason = _choose(wiring, solver)
-    steps = table.number("steps", "", 1, 1e5)
+    steps = table.number("steps", "", 4, 1e5)
     return with_part(
         chain,
         OwnConverter,

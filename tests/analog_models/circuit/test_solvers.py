@@ -1,0 +1,197 @@
+"""The native solver against closed forms, and against ngspice."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.special import ndtr
+
+from bioadc.analog_models.circuit import native
+from bioadc.analog_models.circuit.clocked import ClockedCircuit
+from bioadc.analog_models.circuit.wiring import Drive
+from bioadc.base.errors import BioadcError
+from bioadc.base.units import BOLTZMANN
+from bioadc.lab.settings import prepare
+
+EXAMPLES = Path(__file__).parents[3] / "examples" / "circuits"
+KT = BOLTZMANN * 300.15
+
+SAMPLER = """t\nVin in 0 0\nVp p 0 PULSE(0 1 0 1n 1n 5u 10u)\nS1 in out p 0 m\nC1 out 0 1p
+.model m sw vt=0.5 ron={} roff=1e15"""
+
+
+def variance_at_the_sense(wiring):
+    circuit = ClockedCircuit(wiring, {})
+    return circuit.clock(0, 0, circuit.switching.at_start).spread[-1, -1]
+
+
+@pytest.mark.parametrize("ron", ["1m", "1", "1k", "300k"])
+def test_a_sampler_holds_kt_over_c_whatever_its_switch(wire, ron):
+    assert variance_at_the_sense(wire(SAMPLER.format(ron))) == pytest.approx(KT / 1e-12, rel=1e-3)
+
+
+def test_an_rc_gathers_its_noise_at_its_own_pace_and_temperature(wire):
+    rc = "t\nVin in 0 0\nR1 in out 10meg {}\nC1 out 0 1p\n.temp 127"
+    expected = BOLTZMANN * 400.15 / 1e-12 * (1 - np.exp(-2))
+    assert variance_at_the_sense(wire(rc.format(""))) == pytest.approx(expected, rel=1e-8)
+    assert variance_at_the_sense(wire(rc.format("noisy=0"))) == 0
+
+
+def test_the_noise_that_is_drawn_has_that_variance(wire, bench):
+    run = bench(wire(SAMPLER.format("1k"), offset=np.sqrt(KT / 1e-12)))
+    assert np.mean([run.clock() for _ in range(20_000)]) == pytest.approx(ndtr(-1), abs=0.008)
+
+
+def test_charge_is_kept_across_a_very_stiff_switch(wire, bench):
+    text = """t\nVin in 0 0\nVp p 0 PULSE(0 1 0 1n 1n 5u 10u)\nS1 a out p 0 m\nC1 a 0 1f ic=1
+C2 out 0 3f ic=0\n.model m sw vt=0.5 ron=1m"""
+    run = bench(wire(text, noisy=False))
+    assert [run.volts()["out"] for _ in range(1000)][-1] == pytest.approx(0.25, abs=1e-10)
+
+
+def test_an_lc_rings_without_loss(wire, bench):
+    run = bench(wire("t\nVin in 0 0\nL1 in out 1m\nC1 out 0 1n ic=1", noisy=False))
+    found = [run.volts()["out"] for _ in range(100)]
+    assert found == pytest.approx(np.cos(10.0 * np.arange(1, 101)), abs=1e-6)
+
+
+def split_array(wire, bridge, **more):
+    lines = [
+        f"V{n} b{n} 0 0\nC{n} b{n} {'fine' if n < 3 else 'out'} {2 ** (n % 3)}p" for n in range(6)
+    ]
+    drives = [Drive(f"v{n}", "dac", 0, 1, n, 1) for n in range(6)]
+    text = "\n".join(["t\nVin in 0 0", *lines, f"Cb fine out {bridge}p"])
+    return wire(text, drives, noisy=False, **more)
+
+
+@pytest.mark.parametrize("bridge", [1.0, 1.1])
+def test_a_split_array_has_the_dnl_of_its_bridge(wire, bench, bridge):
+    run = bench(split_array(wire, bridge))
+    steps = np.diff([run.volts(dac=code)["out"] for code in range(64)])
+    assert steps[7] / steps[0] - 1 == pytest.approx(7 / bridge - 7, abs=1e-9)
+
+
+def test_mismatch_scatters_over_chips_by_its_sigma(wire, bench):
+    text = "t\nVin in 0 1\nR1 in out 1k\nR2 out 0 1k"
+    wiring = wire(text, noisy=False, mismatch=(("r*", 0.01),))
+    chips = [bench(wiring, seed=seed).volts()["out"] for seed in range(100)]
+    assert np.std(chips) == pytest.approx(0.01 * np.sqrt(2) / 4, rel=0.2)
+    assert bench(wiring.ideal()).volts()["out"] == pytest.approx(0.5, abs=1e-12)
+
+
+def assert_agree(bench, wiring, pins, clocks=40, **options):
+    ours, theirs = bench(wiring, peak=0.4), bench(wiring, "ngspice", peak=0.4, **options)
+    for number in range(clocks):
+        levels = pins(number, ours.loop.pins)
+        found, expected = ours.volts(**levels), theirs.volts(**levels)
+        for node in found:
+            assert found[node] == pytest.approx(expected[node], abs=1e-4 * wiring.full_scale), node
+
+
+def feedback(number, pins):
+    return {"dac": int(pins["comparator"][0])}
+
+
+@pytest.mark.parametrize(
+    ("name", "pins"),
+    [
+        ("ciff2", feedback),
+        ("switched2", feedback),
+        ("differential", feedback),
+        ("multibit", lambda number, pins: {"units": int(pins["flash"][0])}),
+        (
+            "sar_array",
+            lambda number, pins: {"sample": number % 10 == 0, "dac": number * 397 % 1024},
+        ),
+    ],
+)
+def test_the_solvers_agree_on_a_chip_of_each_example(needs_ngspice, bench, name, pins):
+    wiring = prepare(None, "paper", config=EXAMPLES / f"{name}.toml").chain.wiring
+    quiet = replace(wiring.ideal(), mismatch=wiring.mismatch)
+    assert_agree(bench, quiet, pins)
+
+
+RC = "t\nVin in 0 0.5\nS1 in out c 0 m\nC1 out 0 1n\nR1 out 0 20k\n.model m sw ron=10k vt=0.5 "
+CIRCUITS = {
+    "hysteresis": RC + "vh=0.2\nVc c 0 PULSE(0 1 1u 2u 4u 1u 10u)",
+    "negative hysteresis": RC + "vh=-0.2\nVc c 0 PULSE(0 1 1u 2u 4u 1u 10u)",
+    "a pulse that wraps": RC + "\nVc c 0 PULSE(0 1 28u 0 0 4u 10u)",
+    "three clocks": RC + "\nVc c 0 PULSE(0 1 2u 1n 1n 14u 30.001u)",
+    "twice a clock": RC + "\nVc c 0 PULSE(1 0 1u 1n 1n 2u 5u)",
+    "one shot": RC + "\nVc c 0 PWL(0 0 33u 0 34u 1 95u 1 140u 0)",
+    "an inverter of switches": RC
+    + """\nVp p 0 PULSE(0 1 1u 1n 1n 3u 10u)\nV1 one 0 1
+R2 one c 1k\nS2 c 0 p 0 n\n.model n sw vt=0.5""",
+    "a ramp that feeds through": "t\nVin in 0 0\nVp p 0 PULSE(0 1 1u 2u 3u 1u 10u)\nC1 p out 1n\nR1 out in 9k",
+    "coupled coils": "t\nVin in 0 0\nR1 in a 1k\nL1 a 0 0.1 ic=1m\nL2 out 0 0.2\nK1 L1 L2 0.8\nR2 out 0 5k",
+    "a capacitor's current": "t\nVin in 0 0\nVs in a 0\nC1 a 0 1u\nF1 0 out Vs 0.01\nC2 out 0 10n\n.ic v(out)=0.2",
+    "a slow bias": "t\nVin in 0 0\nV1 d 0 2\nR1 d out 1meg\nR2 out in 1meg\nC1 out 0 1u",
+}
+
+
+@pytest.mark.parametrize("name", CIRCUITS)
+def test_the_solvers_agree(needs_ngspice, wire, bench, name):
+    # ngspice finds the instant at which a slow ramp moves a switch only by taking short steps.
+    assert_agree(bench, wire(CIRCUITS[name], noisy=False), lambda *_: {}, clocks=16, steps=3000)
+
+
+def test_a_driven_switch_remembers_within_its_hysteresis(needs_ngspice, wire, bench):
+    wiring = wire(RC + "vh=0.3\nVc c 0 0", [Drive("vc", "dac", 0, 1, 0, 2)], noisy=False)
+    assert_agree(bench, wiring, lambda number, _: {"dac": [0, 2, 3, 2, 1, 1, 0, 1, 2][number % 9]})
+
+
+def test_a_state_that_was_dropped_comes_back_when_a_setting_needs_it(wire, bench):
+    text = "t\nVin in 0 0\nVc c 0 0\nS1 in out c 0 m\nC1 out 0 1p\n.model m sw vt=0.5 roff=1e18"
+    run = bench(wire(text, [Drive("vc", "dac", 1, 0, 0, 1)], noisy=False), peak=0.4)
+    tracked = [run.volts(dac=0)["out"] for _ in range(7)][-1]
+    assert run.loop.state["states_kept"] == 0 and tracked > 0.1
+    assert run.volts(dac=1)["out"] == pytest.approx(tracked, abs=1e-9)
+
+
+@pytest.mark.parametrize("farads", ["10n", "1f"])
+def test_a_circuit_that_runs_away_names_its_node(wire, bench, farads):
+    run = bench(wire(f"t\nVin in 0 0\nG1 0 out out 0 1m\nC1 out 0 {farads} ic=1m"))
+    with pytest.raises(BioadcError, match=r"runs away.* node out"):
+        for _ in range(100):
+            run.clock()
+
+
+def test_too_many_settings_are_refused(wire, bench, monkeypatch):
+    monkeypatch.setattr(native, "MOST_SETTINGS", 4)
+    run = bench(wire(RC + "\nVc c 0 0", [Drive("vc", "dac", 0, 1, 0, 3)]))
+    with pytest.raises(BioadcError, match="over 4 settings"):
+        for code in range(8):
+            run.clock(dac=code)
+
+
+@pytest.mark.parametrize(
+    ("lines", "message"),
+    [
+        ("Q1 out in 0 nowhere", "t.cir, line 4: ngspice"),
+        ("Y1 out 0 5", "t.cir, line 4: ngspice"),
+        ("B1 out 0 v=ln(30u-time)+sqrt(30u-time)", "t.cir.*: ngspice fails after"),
+    ],
+)
+def test_a_failure_of_ngspice_is_one_line(needs_ngspice, wire, bench, lines, message):
+    run = bench(wire("t\nVin in 0 0\nR1 in out 1k\n" + lines), "ngspice")
+    with pytest.raises(BioadcError, match=message) as caught:
+        for _ in range(10):
+            run.clock()
+    assert "\n" not in str(caught.value)
+
+
+def test_a_crash_of_ngspice_is_one_line(needs_ngspice, wire, bench):
+    run = bench(wire("t\nVin in 0 0\nR1 in out 1k"), "ngspice")
+    run.clock()
+    run.loop._ngspice._process.kill()
+    with pytest.raises(BioadcError, match="ngspice crashed"):
+        run.clock()
+
+
+def test_no_control_block_runs(needs_ngspice, wire, bench, tmp_path):
+    touch = f"shell touch {tmp_path / 'ran'}"
+    (tmp_path / "more.inc").write_text(f".control\n{touch}\n.endc\n*# {touch}\n")
+    text = f"*ng_script\nVin in 0 1\nR1 in out 1k\n.include more.inc\n .CONTROL\n{touch}\n.ENDC"
+    assert bench(wire(text), "ngspice").volts()["out"] == pytest.approx(1)
+    assert not (tmp_path / "ran").exists()
