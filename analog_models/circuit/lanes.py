@@ -47,7 +47,8 @@ def short_loop(_: Any) -> Any:
     return types.void(), lambda context, code, *_: _keep_loop(code)
 
 
-def _products(code: Any, rows: Any, vector: Any, count: Any, groups: int) -> list[Any]:
+def _products(code: Any, operands: Any, groups: int) -> list[Any]:
+    rows, vector, count = operands
     zeros = ir.Constant(_VECTOR, [0.0] * LANES)
     totals = [cgutils.alloca_once_value(code, zeros) for _ in range(groups)]
     factors = code.inttoptr(vector, ir.DoubleType().as_pointer())
@@ -67,7 +68,7 @@ def weigh(_: Any, result: Any, rows: Any, vector: Any, count: Any) -> Any:
     """`LANES` rows of a matrix, stored column by column, times a vector. All are addresses."""
 
     def emit(context: Any, code: Any, signature: Any, values: Any) -> None:
-        (total,) = _products(code, *values[1:], 1)
+        (total,) = _products(code, values[1:], 1)
         code.store(total, _lanes_at(code, values[0], _INDEX(0)), align=8)
 
     return types.void(*[types.int64] * 4), emit
@@ -78,7 +79,7 @@ def enclose(_: Any, lows: Any, highs: Any, result: Any, rows: Any, vector: Any, 
     """As `weigh`, for `WIDE` rows; and widen their spans to hold the results."""
 
     def emit(context: Any, code: Any, signature: Any, values: Any) -> None:
-        for group, new in enumerate(_products(code, *values[3:], WIDE // LANES)):
+        for group, new in enumerate(_products(code, values[3:], WIDE // LANES)):
             lows, highs, result = (_lanes_at(code, each, _INDEX(group)) for each in values[:3])
             code.store(new, result, align=8)
             for ends, beyond in ((lows, "<"), (highs, ">")):

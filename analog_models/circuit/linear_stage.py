@@ -45,7 +45,7 @@ def fit(response: Response, what: str) -> Transfer:
             for pole in list(poles):
                 if twin := [each for each in zeros if abs(each - pole) < 1e-7 * abs(pole.real)]:
                     poles.remove(pole), zeros.remove(twin[0])  # type: ignore[func-returns-value]
-            poles += [-1e3 * _OMEGA[-1]] * (len(zeros) - len(poles))
+            poles += [-1e5 * _OMEGA[-1]] * (len(zeros) - len(poles))
             for candidate in (poles, [complex(-abs(p.real), p.imag) for p in poles]):
                 shape = Transfer(1.0, tuple(zeros), tuple(candidate))
                 unscaled = shape.response(HZ)

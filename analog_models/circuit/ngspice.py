@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from bioadc.analog_models.circuit.cards import Card
-from bioadc.analog_models.circuit.elements import split
+from bioadc.analog_models.circuit.elements import assignments, split
 from bioadc.analog_models.circuit.netlist import Netlist, Parameters
 from bioadc.base.errors import BioadcError
 from bioadc.base.text import printable
@@ -69,7 +69,7 @@ class Ngspice:
         self._lines: list[str | Card] = ["bioadc", *first]
         for card in netlist.deck.cards:
             if card not in replaced:
-                self._lines.append(card)
+                self._lines.append(_braced(card))
             elif rest := replaced[card]:
                 self._lines.append(card._replace(text=" ".join([*split(card)[0][:3], rest])))
         self._lines += [*(f".param {name}={value!r}" for name, value in parameters), *last, ".end"]
@@ -127,6 +127,14 @@ class Ngspice:
         words |= {word.rpartition(".")[2] for word in words}
         cards = (each for each in self._lines if isinstance(each, Card) and each.text[0] != ".")
         return next((card.place for card in cards if card.head in words), None)
+
+
+def _braced(card: Card) -> Card:
+    """Of `.param a=1 b=a * 2`, ngspice would drop the `* 2`."""
+    if card.head != ".param" or re.search(r"[{'\"(]", card.text):
+        return card
+    pairs = assignments(card.text[6:], card).items()
+    return card._replace(text=" ".join([".param", *(f"{name}={{{text}}}" for name, text in pairs)]))
 
 
 def _stop(process: subprocess.Popen[bytes], scratch: tempfile.TemporaryDirectory[str]) -> None:

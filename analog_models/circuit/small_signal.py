@@ -86,7 +86,7 @@ def by_native(amplifier: Amplifier) -> SmallSignal:
 
 def by_ngspice(amplifier: Amplifier) -> SmallSignal:
     ngspice = _loaded(amplifier, "dc 0 ac 1")
-    sweep = f"dec {_PER_DECADE} 1e{_LOWEST} {1.001 * 10**_HIGHEST}"
+    sweep = f"dec {_PER_DECADE} 1e{_LOWEST} {(1 + 1e-12) * 10**_HIGHEST}"
     if not (point := ngspice.call("analyse", "op")) or not all(point.values()):
         raise ngspice.failure("finds no operating point")
     ac = ngspice.call("analyse", f"ac {sweep}")

@@ -67,7 +67,9 @@ def test_ciff2_has_the_noise_of_its_two_resistors(tmp_path):
     assert summary["converter"]["states"] == 2 and "ciff2.cir" in summary["digests"]
     report = (tmp_path / "run" / "report.html").read_text()
     assert "Node swings" in report and "Noise budget of the converter" in report
-    assert measured("ciff2", preset="ideal")["sndr_db"] == pytest.approx(116.3, abs=0.7)
+    assert measured("ciff2", preset="ideal", points=None)["sndr_db"] == pytest.approx(
+        116.3, abs=0.7
+    )
 
 
 @pytest.mark.parametrize(("farads", "sndr_db"), [(1e-12, 102.0), (1e-13, 91.9)])
@@ -152,7 +154,7 @@ def test_a_design_that_misleads_is_warned_of(changed, old, new, warning):
 
 
 def test_a_loop_with_the_wrong_sign_names_its_node(changed):
-    with pytest.raises(BioadcError, match="runs away: node x2 .* sign"):
+    with pytest.raises(BioadcError, match=r"runs away: node x2 .* sign"):
         bioadc.convert(config=changed("ciff2", ('"v(sum)"', '"v(0) - v(sum)"')), seconds=1)
 
 
@@ -211,7 +213,7 @@ def test_the_electrodes_see_the_circuits_own_impedance():
 
 
 def test_a_front_end_refuses_what_it_displaces_and_what_oscillates(changed):
-    with pytest.raises(BioadcError, match="filter.cutoff would have no effect"):
+    with pytest.raises(BioadcError, match=r"filter\.cutoff would have no effect"):
         chain_of(EXAMPLES / "amplifier.toml", set={"filter.cutoff": 100})
     with pytest.raises(BioadcError, match="is unstable"):
         chain_of(changed("amplifier", ("E2  out 0 b out 1e5", "E2  out 0 b 0 3")))

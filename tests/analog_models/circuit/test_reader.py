@@ -1,4 +1,5 @@
 """The reader against ngspice's own, and against bad input."""
+# ruff: noqa: E501 - a netlist reads best unbroken
 
 import re
 import shutil
@@ -21,7 +22,7 @@ f(2,3); g(4); floor(2.7)+ceil(2.2); sgn(-3); (a==5)+(a!=5); .5u/1n"""
 NETLISTS = {
     "comments": "A title: R1 and C1\n* c\nV1 out GND ; c\n* between\n\n+ DC 2V $ c\nR1 out 0 1 // c",
     "units": "t\nI1 0 out 2µA\nR1 out gnd 1.5MegOhm\nR2 out 0 r=3000K\nR3 out 0 1G m=2",
-    "parameters": "t\n.param a=1 b = a * 2, c='b+1'\n.PARAM a=5\nV1 out 0 c\nR1 out 0 {a}",
+    "parameters": "t\n.param a=1 b = {a * 2}, c='b+1'\n.PARAM a=5\nV1 out 0 c\nR1 out 0 {a}",
     "scopes": """t\n.param k=3 n=7\n.subckt outer p params: k={k*2} j={k+n}\n.param local={j+1}
 .subckt inner q g=1\nV1 q 0 {g*local}\n.ends inner\nX1 p inner g='k/2'\n.ends\nX1 out outer""",
     "xschem": """** sch_path: /a/b.sch\n**.subckt top\nx1 out div m=2\nI0 GND out 1m

@@ -1,4 +1,5 @@
 """The native solver against closed forms, and against ngspice."""
+# ruff: noqa: E501 - a netlist reads best unbroken
 
 from dataclasses import replace
 from pathlib import Path
@@ -126,6 +127,7 @@ R2 one c 1k\nS2 c 0 p 0 n\n.model n sw vt=0.5""",
     "a ramp that feeds through": "t\nVin in 0 0\nVp p 0 PULSE(0 1 1u 2u 3u 1u 10u)\nC1 p out 1n\nR1 out in 9k",
     "coupled coils": "t\nVin in 0 0\nR1 in a 1k\nL1 a 0 0.1 ic=1m\nL2 out 0 0.2\nK1 L1 L2 0.8\nR2 out 0 5k",
     "a capacitor's current": "t\nVin in 0 0\nVs in a 0\nC1 a 0 1u\nF1 0 out Vs 0.01\nC2 out 0 10n\n.ic v(out)=0.2",
+    "spaces in a parameter": "t\n.param a=1 b = a * 0.5\nVin in 0 0\nE1 out 0 in 0 {b}",
     "a slow bias": "t\nVin in 0 0\nV1 d 0 2\nR1 d out 1meg\nR2 out in 1meg\nC1 out 0 1u",
 }
 
