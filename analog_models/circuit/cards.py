@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
+from bioadc.analog_models.circuit.dialects import in_plain_spice
 from bioadc.base.errors import BioadcError, unknown
 from bioadc.base.files import file_digests, read_text
 from bioadc.base.text import printable
@@ -74,7 +75,7 @@ def read_deck(path: Path, folder: Path) -> Deck:
     deck = Deck(
         tuple(file_digests(reader.files, folder).items()),
         str(path),
-        tuple(card for card in cards if card.head not in _PASSED_OVER),
+        tuple(in_plain_spice(card for card in cards if card.head not in _PASSED_OVER)),
         any(card.head == ".tran" and "uic" in card.text.split() for card in cards),
     )
     _read[path, folder] = list(reader.files), deck

@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 
+from bioadc.analog_models.circuit.behavioural import BEHAVIOURAL, Sum, read_sum
 from bioadc.analog_models.circuit.cards import Card, Unsupported
 from bioadc.analog_models.circuit.expressions import Scope
 from bioadc.analog_models.circuit.waveforms import Waveform, pulse, pwl
@@ -17,8 +18,7 @@ _WORD = re.compile(rf"{_BRACED}|[^\s,(){{}}'\"=]+(?:\([^\s(),]*\)(?<=pad\d\)))?|
 _ASSIGNED = re.compile(rf"{_BRACED}|(?<![\w.])([^\W\d][\w.]*)\s*=(?!=)")
 _OTHER_SHAPES = {"sin", "sine", "exp", "sffm", "am", "trnoise", "trrandom", "external"}
 _SOURCE_WORDS = {"dc", "ac", "distof1", "distof2", "pulse", "pwl", *_OTHER_SHAPES}
-_BEHAVIOURAL = re.compile(r"\s(poly\s*\(|(value|vol|cur|table|laplace|freq)\s*[={])")
-_FOREIGN = {"a": "an XSPICE model", "b": "a behavioural source", "d": "a diode"}
+_FOREIGN = {"a": "an XSPICE model", "d": "a diode"}
 _FOREIGN |= dict.fromkeys("jmqz", "a transistor") | dict.fromkeys("optuy", "a transmission line")
 _FOREIGN |= {"n": "a compiled model", "w": "a switch worked by a current"}
 _ZERO_OHMS = 1e-3  # as ngspice has it
@@ -38,7 +38,8 @@ class Element:
     """`value` is in ohms, farads or henries, or a gain or a DC value; `copies` stand in parallel.
 
     `nodes` ends with the controlling pair of E, G and S. `others` are the source that F and H
-    sense, or the inductors that K couples.
+    sense, or the inductors that K couples. An E or G with a `sum` follows that instead. `drift`
+    is a resistor's tc1 and tc2.
     """
 
     kind: str
@@ -52,6 +53,8 @@ class Element:
     kelvin: float | None = None
     waveform: Waveform | None = None
     switch: Switch = Switch()
+    sum: Sum | None = None
+    drift: tuple[float, float] = (0.0, 0.0)
 
 
 @dataclass(frozen=True)
@@ -98,10 +101,10 @@ def read_element(card: Card, at: Instance, taken: bool) -> Element:
     kind = card.text[0]
     if kind in _FOREIGN:
         raise card.error(f"{card.head} is {_FOREIGN[kind]}", Unsupported)
-    if kind not in "rclkviefghs":
+    if kind not in "rclkviefghsb":
         raise card.error(f"{card.head[:40]} is no element of SPICE; start a comment with *")
-    if kind in "efgh" and _BEHAVIOURAL.search(card.text):
-        raise card.error(f"{card.head} is a behavioural source", Unsupported)
+    if kind == "b" or (kind in "efgh" and BEHAVIOURAL.search(card.text)):
+        return _behavioural(card, at)
     if kind in "vi":
         card = card._replace(text=re.sub(r"\b(dc|ac|pulse|pwl|sine?)\s*=", r"\1 ", card.text))
     words, pairs = split(card)
@@ -144,10 +147,21 @@ def read_element(card: Card, at: Instance, taken: bool) -> Element:
         kelvin = take("temp", 0.0) + ZERO_CELSIUS if "temp" in pairs else None
         noisy = bool(take("noisy", take("noise", 1.0)))
         element = replace(element, value=element.value or _ZERO_OHMS, noisy=noisy, kelvin=kelvin)
+        element = replace(element, drift=(take("tc1", take("tc", 0.0)), take("tc2", 0.0)))
     for key, text in pairs.items():
         if not (key in ("tc", "tc1", "tc2", "dtemp") and re.fullmatch(r"[0., ]+", text)):
             raise card.error(f"{card.head} has {key}=", Unsupported)
     return element
+
+
+def _behavioural(card: Card, at: Instance) -> Element:
+    kind, ends, given = read_sum(card, at.scope)
+    if at.copies != 1:
+        raise card.error(f"{card.head} is in an instance with m=", Unsupported)
+    volts = tuple((at.node(node), weight) for node, weight in given.volts)
+    currents = tuple((at.path + name, weight) for name, weight in given.currents)
+    nodes = (*map(at.node, ends), *(node for node, _ in volts))
+    return Element(kind, card, nodes, sum=Sum(volts, currents, given.constant))
 
 
 def _source(

@@ -115,7 +115,14 @@ class Equations:
         return sum((sign * self.volts(node) for node, sign in probe.terms), np.zeros(self.size))
 
     def value(self, name: str) -> float:
-        return self.netlist.elements[name].value * self.factors.get(name, 1.0)
+        element, warmer = (
+            self.netlist.elements[name],
+            self._kelvin(name) - self.netlist.nominal_kelvin,
+        )
+        drift = 1 + element.drift[0] * warmer + element.drift[1] * warmer**2
+        if not 0 < drift < np.inf:
+            raise element.card.error(f"tc1 and tc2 leave {name} no resistance at this temperature")
+        return element.value * drift * self.factors.get(name, 1.0)
 
     def conductances(self, closed: NDArray[np.bool_]) -> Matrix:
         """The values of `g` for one setting of the switches."""
@@ -208,8 +215,7 @@ class Equations:
             else:
                 first[island] = self._volts[name]
 
-    def _other(self, element: Element, index: int, kinds: str) -> str:
-        name = element.others[index]
+    def _other(self, element: Element, name: str, kinds: str) -> str:
         known = [other for other, each in self.netlist.elements.items() if each.kind in kinds]
         if name not in known:
             what = "inductor" if kinds == "l" else "voltage source"
@@ -219,15 +225,23 @@ class Equations:
     def _stamp(self, name: str, element: Element) -> None:
         kind, value, copies = element.kind, self.value(name), element.copies
         if kind == "k":
-            pair = [self._other(element, index, "l") for index in (0, 1)]
+            pair = [self._other(element, each, "l") for each in element.others]
             henries = [self.value(each) / self.netlist.elements[each].copies for each in pair]
             for one, other in (pair, pair[::-1]):
                 mutual = value * abs(henries[0] * henries[1]) ** 0.5
                 self.c.add(-mutual, self._currents[one], self._currents[other])
             return
         across = self.across(element)
-        if kind in "fh":
-            control = self._currents[self._other(element, 0, "veh")]
+        if element.sum:
+            terms = [weight * self.volts(node) for node, weight in element.sum.volts]
+            for other, weight in element.sum.currents:
+                terms.append(weight * self._currents[self._other(element, other, "vehl")])
+            control = sum(terms, np.zeros(self.size))
+            if element.sum.constant:
+                inlet = self._currents[name] if kind == "e" else -across
+                self.sources[name] = element.sum.constant * inlet
+        elif kind in "fh":
+            control = self._currents[self._other(element, element.others[0], "veh")]
         elif kind in "eg":
             control = self.across(element, 2)
         if kind in "rs":

@@ -79,7 +79,7 @@ class Scope:
     def value(self, text: str, card: Card) -> float:
         try:
             number = spice_number(text)
-            value = self._evaluate(_parse(text), card, {}) if number is None else number
+            value = self._evaluate(parse(text), card, {}) if number is None else number
         except RecursionError:
             raise card.error("this expression nests too deeply, or calls itself") from None
         except (ValueError, TypeError, ArithmeticError) as error:
@@ -87,6 +87,10 @@ class Scope:
         if not math.isfinite(value):
             raise card.error(f"{text[:60]} is not finite")
         return value
+
+    def evaluate(self, tree: Tree, card: Card) -> float:
+        """Of a part of an expression. Python's own errors of arithmetic pass through."""
+        return self._evaluate(tree, card, {})
 
     def has(self, name: str) -> bool:
         return any(name in scope.texts or name in scope.values for scope in self._outwards())
@@ -132,7 +136,7 @@ class Scope:
         if own:
             if len(values) != len(own[0]):
                 raise ValueError(f"{name} takes {len(own[0])} values")
-            return self._evaluate(_parse(own[1]), card, dict(zip(own[0], values, strict=True)))
+            return self._evaluate(parse(own[1]), card, dict(zip(own[0], values, strict=True)))
         return float((_BINARY[name][1] if name in _BINARY else _FUNCTIONS[name])(*values))
 
 
@@ -143,7 +147,7 @@ def _missing(kind: str, name: str, known: list[str], mend: str, card: Card) -> B
 
 
 @lru_cache(maxsize=4096)
-def _parse(text: str) -> Tree:
+def parse(text: str) -> Tree:
     plain = re.sub("['\"]", " ", text.replace("{", "(").replace("}", ")"))
     tokens = ["", *reversed(_TOKEN.findall(plain))]
 

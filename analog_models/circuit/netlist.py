@@ -40,6 +40,8 @@ class Netlist:
     top: dict[str, Card] = field(default_factory=dict)
     initial_volts: dict[str, float] = field(default_factory=dict)
     kelvin: float = ZERO_CELSIUS + 27
+    #: Where a resistor has the value that its card gives.
+    nominal_kelvin: float = ZERO_CELSIUS + 27
 
     @property
     def nodes(self) -> list[str]:
@@ -81,7 +83,7 @@ def _definitions(cards: Iterable[Card]) -> _Definition:
     for card in cards:
         head = card.head
         if head == ".subckt":
-            if len(card.text.split()) < 2 or (depth := depth + 1) > MOST_NESTING:
+            if len(split(card)[0]) < 2 or (depth := depth + 1) > MOST_NESTING:
                 raise card.error(f".subckt needs a name, and may nest {MOST_NESTING} deep")
             inner = _Definition(card, current)
             current.inner.setdefault(split(card)[0][1], inner)  # the first one counts
@@ -193,6 +195,8 @@ class _Flattener:
             options = split(card)[1]
             if "temp" in options:
                 self.warm(scope.value(options["temp"], card), card)
+            if "tnom" in options:
+                self.netlist.nominal_kelvin = ZERO_CELSIUS + scope.value(options["tnom"], card)
             if added := options.keys() & {"rshunt", "cshunt", "rseries"}:
                 raise card.error(f"the option {min(added)} adds elements", Unsupported)
         elif head not in (".global", ".nodeset"):

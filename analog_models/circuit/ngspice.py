@@ -15,7 +15,8 @@ from pathlib import Path
 from typing import Any
 
 from bioadc.analog_models.circuit.cards import Card
-from bioadc.analog_models.circuit.elements import assignments, split
+from bioadc.analog_models.circuit.dialects import needs_compatibility
+from bioadc.analog_models.circuit.elements import split
 from bioadc.analog_models.circuit.netlist import Netlist, Parameters
 from bioadc.base.errors import BioadcError
 from bioadc.base.text import printable
@@ -26,6 +27,7 @@ _CHILD = Path(__file__).with_name("ngspice_child.py")
 _CHATTER = re.compile(
     r"(?i)note:|warning|trying gmin|supplies reduced|using sparse|.*initialization"
 )
+_ONE_VALUE = re.compile(r"""[\w.]+|\{[^{}]*\}|'[^']*'|"[^"]*\"""")
 _SAFE_NAME = re.compile(r"[\w.]+")
 
 
@@ -42,11 +44,16 @@ def require_library(why: str) -> None:
         )
 
 
+def spelt(name: str) -> str:
+    """As ngspice has it, with `_` for each byte beyond ASCII."""
+    return re.sub(rb"[\x80-\xff]", b"_", name.encode()).decode()
+
+
 def in_command(name: str, card: Card) -> str:
     """ngspice's commands can reach a shell, so no strange name goes into one."""
-    if not _SAFE_NAME.fullmatch(name):
+    if not _SAFE_NAME.fullmatch(spelt(name)):
         raise card.error(f"for ngspice, name {name} with letters, digits and _ only")
-    return name
+    return spelt(name)
 
 
 class Ngspice:
@@ -73,7 +80,7 @@ class Ngspice:
             elif rest := replaced[card]:
                 self._lines.append(card._replace(text=" ".join([*split(card)[0][:3], rest])))
         self._lines += [*(f".param {name}={value!r}" for name, value in parameters), *last, ".end"]
-        deck = [each.text if isinstance(each, Card) else each for each in self._lines]
+        deck = [spelt(each.text if isinstance(each, Card) else each) for each in self._lines]
 
         scratch = tempfile.TemporaryDirectory(prefix="bioadc-")
         self._log = Path(scratch.name, "ngspice.log")
@@ -86,7 +93,9 @@ class Ngspice:
                 stderr=log,
             )
         self.close = weakref.finalize(self, _stop, self._process, scratch)
-        self.ask((library(), ["set ng_nomodcheck", "set num_threads=1"], deck))
+        commands = ["set ng_nomodcheck", "set num_threads=1"]
+        commands += ["set ngbehavior=ltpsa"] * needs_compatibility(netlist.deck.cards)
+        self.ask((library(), commands, deck))
         if re.search(r"(?im)^\s*error", self._log.read_text(errors="replace")):
             raise self.failure("cannot read the circuit")
 
@@ -130,11 +139,19 @@ class Ngspice:
 
 
 def _braced(card: Card) -> Card:
-    """Of `.param a=1 b=a * 2`, ngspice would drop the `* 2`."""
-    if card.head != ".param" or re.search(r"[{'\"(]", card.text):
+    """Of `.param a=1 b=a * 2`, ngspice would drop the `* 2`; on `.param a=1, b=2` it hangs."""
+    is_param = card.head in (".param", ".params")
+    if not (is_param or card.head == ".subckt" or card.text[0] == "x"):
         return card
-    pairs = assignments(card.text[6:], card).items()
-    return card._replace(text=" ".join([".param", *(f"{name}={{{text}}}" for name, text in pairs)]))
+    if is_param and not re.match(r"\S+\s+[\w.]+\s*=", card.text):  # a function
+        return card
+    words, pairs = split(card)
+    for name, text in pairs.items():
+        if not _ONE_VALUE.fullmatch(text):
+            inner = re.sub(r"'([^']*)'", r"(\1)", text).replace("{", "(").replace("}", ")")
+            pairs[name] = f"{{{inner}}}"
+    head = [".param"] if is_param else words
+    return card._replace(text=" ".join([*head, *map("=".join, pairs.items())])) if pairs else card
 
 
 def _stop(process: subprocess.Popen[bytes], scratch: tempfile.TemporaryDirectory[str]) -> None:

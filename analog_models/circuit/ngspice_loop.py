@@ -19,7 +19,7 @@ from bioadc.analog_models.circuit.clocked import SANE
 from bioadc.analog_models.circuit.elements import GROUND
 from bioadc.analog_models.circuit.equations import MOST_UNKNOWNS
 from bioadc.analog_models.circuit.native import nominal_circuit
-from bioadc.analog_models.circuit.ngspice import Ngspice, in_command
+from bioadc.analog_models.circuit.ngspice import Ngspice, in_command, spelt
 from bioadc.analog_models.circuit.waveforms import EDGE
 from bioadc.analog_models.circuit.wiring import Wiring
 from bioadc.analog_models.loop import Record, Status, edge_time, reaches, record
@@ -32,6 +32,7 @@ STEPS = 20
 
 #: For a netlist that the native solver runs too, and for any other, which converges less easily.
 _OPTIONS = ".options reltol=1e-5 chgtol=1e-16", ".options reltol=1e-4"
+_RAMP = 1.5e-4  # of the longest step, in which a drive moves; ngspice merges instants at 5e-5
 _MOST_CLOCKS = 1e8
 _NAME_BYTES = 2**15
 _VALUE_OF = {"r": "resistance", "c": "capacitance", "l": "inductance", "v": "dc", "i": "dc"}
@@ -128,8 +129,8 @@ class NgspiceLoop(CircuitLoop):
         sources = dict.fromkeys(wiring.taken, "external")
         ngspice = Ngspice(netlist, wiring.parameters, sources, [_OPTIONS[not start]], initial)
         ngspice.call("command", *self._changes())
-        halfway = {drive.source: drive.level(drive.top / 2) for drive in wiring.drives}
-        ngspice.call("hold", wiring.input, self._rest, halfway)
+        halfway = {spelt(drive.source): drive.level(drive.top / 2) for drive in wiring.drives}
+        ngspice.call("hold", spelt(wiring.input), self._rest, halfway)
 
         given = netlist.deck.from_rest or any(
             e.initial is not None for e in netlist.elements.values()
@@ -143,9 +144,8 @@ class NgspiceLoop(CircuitLoop):
         period = 1 / wiring.clock_hz
         longest = period / int(self.params["steps"][0])
         command = f"tran {EDGE * period!r} {_MOST_CLOCKS * period!r} 0 {longest!r}"
-        vectors = ngspice.call(
-            "run", command + " uic" * (not from_point), period, EDGE * period, first
-        )
+        ramp = min(max(_RAMP * longest, EDGE * period / 4), EDGE * period)
+        vectors = ngspice.call("run", command + " uic" * (not from_point), period, ramp, first)
         if vectors is None:
             raise ngspice.failure("cannot start")
         return ngspice, self._choose(vectors)
@@ -157,6 +157,9 @@ class NgspiceLoop(CircuitLoop):
             node for sense in wiring.senses for node, _ in sense.probe.terms if node != GROUND
         ]
         needed += [node for node, _, _ in wiring.limits]
+        for node in (*needed, *wiring.netlist.nodes):
+            if spelt(node) in named:
+                named[node] = named.pop(spelt(node))
         for node in needed:
             if node not in named:
                 raise unknown(

@@ -117,7 +117,8 @@ class Wiring:
         return [
             name
             for name, element in self.netlist.elements.items()
-            if element.kind in _MAY_MISMATCH and name != self.input and not element.waveform
+            if element.kind in _MAY_MISMATCH and name != self.input
+            if not (element.waveform or element.sum)
             if pattern == name
             or any(fnmatchcase(each, pattern) for each in (name, name.rpartition(".")[2]))
         ]

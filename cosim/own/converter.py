@@ -1,5 +1,6 @@
 """A netlist in the place of a clocked chain's converter."""
 
+import logging
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -28,6 +29,8 @@ from bioadc.cosim.own.converter_check import Listener, disagreement
 from bioadc.cosim.own.converter_keys import MOST_PIN_BITS, read_wiring
 from bioadc.cosim.own.parts import Part, with_part
 from bioadc.cosim.own.table import Table
+
+log = logging.getLogger(__name__)
 
 SOLVERS = ("native", "ngspice")
 
@@ -114,6 +117,12 @@ def _with_widths(wiring: Wiring, widths: Mapping[str, int]) -> Wiring:
     return replace(wiring, drives=tuple(drives))
 
 
+@lru_cache(maxsize=8)
+def _announce(reason: str) -> None:
+    """Once, and before the wait."""
+    log.info("%s, so it runs in ngspice: far more slowly, and without noise.", reason)
+
+
 def _choose(wiring: Wiring, asked: str | None) -> tuple[str, str]:
     """The solver, and why it cannot be the native one."""
     asked = asked and str(asked).lower()
@@ -127,6 +136,8 @@ def _choose(wiring: Wiring, asked: str | None) -> tuple[str, str]:
                 f"{reason}, which the native solver does not model; use --solver ngspice"
             ) from None
         require_library(str(reason))
+        if not asked:
+            _announce(str(reason))
         return "ngspice", str(reason)
     if asked == "ngspice":
         require_library("--solver asks for ngspice")

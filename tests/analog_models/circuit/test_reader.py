@@ -22,7 +22,7 @@ f(2,3); g(4); floor(2.7)+ceil(2.2); sgn(-3); (a==5)+(a!=5); .5u/1n"""
 NETLISTS = {
     "comments": "A title: R1 and C1\n* c\nV1 out GND ; c\n* between\n\n+ DC 2V $ c\nR1 out 0 1 // c",
     "units": "t\nI1 0 out 2µA\nR1 out gnd 1.5MegOhm\nR2 out 0 r=3000K\nR3 out 0 1G m=2",
-    "parameters": "t\n.param a=1 b = {a * 2}, c='b+1'\n.PARAM a=5\nV1 out 0 c\nR1 out 0 {a}",
+    "parameters": "t\n.param a=1 b = {a * 2} c='b+1'\n.PARAM a=5\nV1 out 0 c\nR1 out 0 {a}",
     "scopes": """t\n.param k=3 n=7\n.subckt outer p params: k={k*2} j={k+n}\n.param local={j+1}
 .subckt inner q g=1\nV1 q 0 {g*local}\n.ends inner\nX1 p inner g='k/2'\n.ends\nX1 out outer""",
     "xschem": """** sch_path: /a/b.sch\n**.subckt top\nx1 out div m=2\nI0 GND out 1m
@@ -36,6 +36,11 @@ G1 out 0 c d 1m\nG2 out 0 out 0 4m""",
 S1 p 0 c 0 m\n.ends\nV1 c 0 1\nI1 0 out 1\nX1 out c a r=20\nS1 out 0 c 0 m ON""",
     "conditions": "t\n.param a=3\n.if (a==2)\nV1 out 0 1\n.elseif (a==3)\nV1 out 0 3\n.else\nV1 out 0 2\n.endif",
     "sections": "t\n.lib 'Sub Folder/P.lib' FAST\nV1 out 0 {corner*base}",
+    "sums": """t\n.param k=3\nV1 /a 0 2\nVs /a b 0\nR1 b 0 1k\nB1 c 0 V = -k*(v(/a) - 0.5)/2 + 1k*I(Vs)
+E1 d 0 VALUE={V(c,b)*sqrt(k)}\nG1 0 out cur='v(d)/1k'\nB2 out gnd i=v(out)/500+1m""",
+    "polynomials": """t\nV1 a 0 2\nVs a b 0\nR1 b 0 1k\nE1 c 0 POLY(2) (a,0) (0,b) 0.1 .5 .25
+H1 d 0 poly(1) Vs 1 300\nG1 0 out POLY(2) c 0 d 0 1m 2m 3m 0\nF1 out 0 POLY(1) Vs 1m 2\nR2 out 0 1k""",
+    "drift": "t\n.temp 77\n.option tnom=25\nI1 0 out 1m\nR1 out a 1k tc1=2m tc2=10u\nR2 a 0 1k tc=1m",
     "after the end": "t\nI1 0 out 1\nR1 out 0 2\n.end\nR2 out 0 2",
 }
 
@@ -45,7 +50,8 @@ def by_ngspice(folder):
         pytest.skip("ngspice is not installed")
     text = (folder / "t.cir").read_text()
     (folder / "op.cir").write_text(text + "\n.op\n.end\n")
-    done = subprocess.run(["ngspice", "-b", "op.cir"], cwd=folder, capture_output=True, text=True)
+    command = ["ngspice", "-b", "op.cir"]
+    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=30)
     return {n: float(v) for n, v in re.findall(r"(?m)^\s+(\w+)\s+(-?\d\.\d+e\S+)$", done.stdout)}
 
 
@@ -78,6 +84,24 @@ def test_expressions_mean_what_they_mean_to_ngspice(deck, tmp_path):
 def test_a_file_reads_as_editors_save_it(tmp_path, encoding):
     (tmp_path / "a.net").write_text("* µ\nC1\ta 0 2.2µF\n.backanno\n", encoding, newline="\r\n")
     assert flatten(read_deck(tmp_path / "a.net", tmp_path)).elements["c1"].value == 2.2e-6
+
+
+def test_what_ltspice_writes_becomes_plain_parts(deck):
+    text = """t\nV1 a 0 SINE(1 1 50) Rser=50 Cpar=0\nR1 a b 1k tol=1 pwr=0.1 noiseless TC=1m, 2u
+C1 b 0 1u V=50 Irms=0 Rser=2 Lser=1n Rpar=1G mfg="A B" pn="x"\nXU1 b c amp Aol=100K
+.subckt amp 1 2\nE1 2 0 1 0 {Aol}\n.ends"""
+    found = flatten(deck(text), taken=["v1"]).elements
+    assert {name: (*each.nodes[:2], each.value) for name, each in found.items()} == {
+        "v1": ("v1_rser", "0", 1),
+        "rser_v1": ("a", "v1_rser", 50),
+        "r1": ("a", "b", 1e3),
+        "c1": ("c1_lser", "0", 1e-6),
+        "rser_c1": ("b", "c1_rser", 2),
+        "lser_c1": ("c1_rser", "c1_lser", 1e-9),
+        "rpar_c1": ("b", "0", 1e9),
+        "xu1.e1": ("c", "0", 1e5),
+    }
+    assert not found["r1"].noisy and found["r1"].drift == (1e-3, 2e-6)
 
 
 GOOD = "title\nVin in 0 0\nR1 in out 1k\nC1 out 0 1n\n"
@@ -132,7 +156,7 @@ def test_a_fault_is_named_with_its_place(wire, lines, message):
 
 def test_an_element_in_the_title_is_not_dropped(deck):
     with pytest.raises(BioadcError, match="line 1: SPICE takes the first line for a title"):
-        deck("R1 in out 1k\nC1 out 0 1n")
+        deck("R1 in out 1k\nVin in 0 0\nC1 out 0 1n")
     assert len(deck("Rev 2 modulator 2024\nC1 out 0 1n").cards) == 1
 
 
@@ -141,11 +165,13 @@ def test_an_element_in_the_title_is_not_dropped(deck):
     [
         "D1 out 0 d\n.model d d",
         "B1 a 0 v=tanh(v(out))",
-        "E1 a 0 value={v(out)*2}",
+        "E1 a 0 value={v(out)*v(in)}",
+        "E1 a 0 value={1/v(out)}",
+        "B1 a 0 v=v(out)*time",
         "G1 out 0 poly(1) in 0 0 1 1",
-        "R2 out 0 1k tc1=0.01",
+        "G1 out 0 poly(1) in 0 1m",
         "R2 out 0 r='1k*v(in)'",
-        "C2 out 0 1n Rser=1",
+        "C2 out 0 1n Rser=1 m=2",
         "R2 out 0 {agauss(1k,10,1)}",
         "V2 a 0 SIN(0 1 50)",
         "S1 out 0 out 0 m\n.model m sw",
@@ -161,7 +187,7 @@ def test_what_is_not_modelled_is_left_to_ngspice(wire, lines):
 
 WORDS = """R2 C2 L1 K1 V2 I1 E1 F1 G1 H1 S1 X1 in out 0 a m s Vin 1 -1 1k 1e308 1e-308 0.0 { } ( ) ' " = , +
 $ ; \\ dc pulse( pwl( ic= m= r= params: .param .subckt .ends .model sw .if .else .endif .ic v(out)=
-.temp .lib .endl .func .options .global a=1 {a} 10u"""
+B1 v= i= value= poly(1) v(in) i(vin) * / rser= tc= .temp .lib .endl .func .options .global a=1 {a} 10u"""
 line = st.lists(st.sampled_from(WORDS.split()), min_size=1, max_size=8).map(" ".join)
 
 

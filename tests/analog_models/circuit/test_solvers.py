@@ -128,6 +128,10 @@ R2 one c 1k\nS2 c 0 p 0 n\n.model n sw vt=0.5""",
     "coupled coils": "t\nVin in 0 0\nR1 in a 1k\nL1 a 0 0.1 ic=1m\nL2 out 0 0.2\nK1 L1 L2 0.8\nR2 out 0 5k",
     "a capacitor's current": "t\nVin in 0 0\nVs in a 0\nC1 a 0 1u\nF1 0 out Vs 0.01\nC2 out 0 10n\n.ic v(out)=0.2",
     "spaces in a parameter": "t\n.param a=1 b = a * 0.5\nVin in 0 0\nE1 out 0 in 0 {b}",
+    "commas between parameters": """t\n.param a=1, b=max(a,2) * 2, c='b' + {a}\nVin in 0 0
+.subckt s p q params: g=1, h=2 * 3\nE1 q 0 p 0 {g/h}\n.ends\nX1 in out s g=c - 1, h=b""",
+    "a sum with a constant": "t\nVin in 0 0\nB1 0 out i=1m*(v(in)-v(out))+0.2m\nC1 out 0 10n",
+    "parasitics": "t\nVin in 0 0.1 Rser=1k\nL1 in out 10m Rser=2k\nC1 out 0 10n Rser=300 Rpar=9k",
     "a slow bias": "t\nVin in 0 0\nV1 d 0 2\nR1 d out 1meg\nR2 out in 1meg\nC1 out 0 1u",
 }
 
@@ -141,6 +145,13 @@ def test_the_solvers_agree(needs_ngspice, wire, bench, name):
 def test_a_driven_switch_remembers_within_its_hysteresis(needs_ngspice, wire, bench):
     wiring = wire(RC + "vh=0.3\nVc c 0 0", [Drive("vc", "dac", 0, 1, 0, 2)], noisy=False)
     assert_agree(bench, wiring, lambda number, _: {"dac": [0, 2, 3, 2, 1, 1, 0, 1, 2][number % 9]})
+
+
+@pytest.mark.parametrize("name", ["v§dac", "v_u1.d", "vd<0>", "vd[0]", "v/a-1"])
+def test_a_source_is_driven_whatever_its_name(needs_ngspice, wire, bench, name):
+    text = f"t\nVin in 0 0\n{name} d<0> 0 0\nR1 d<0> out 1k\nR2 in n°1 1k\nR3 n°1 out 1k"
+    wiring = wire(text, [Drive(name, "dac", 0, 1, 0, 1)], noisy=False)
+    assert_agree(bench, wiring, lambda number, _: {"dac": number % 2}, clocks=4)
 
 
 def test_a_state_that_was_dropped_comes_back_when_a_setting_needs_it(wire, bench):
