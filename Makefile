@@ -19,7 +19,7 @@ lint: typing
 # The checkers and editors cannot follow setuptools' folder mapping, so give them the installed shape.
 typing: .venv/installed
 	rm -rf $(TYPING) && mkdir -p $(TYPING)
-	for source in bioadc/* analog_models cosim fpga rtl; do ln -s ../../../$$source $(TYPING)/; done
+	for source in bioadc/* analog_models asic cosim fpga rtl; do ln -s ../../../$$source $(TYPING)/; done
 
 .venv/installed: pyproject.toml
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv

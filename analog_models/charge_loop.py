@@ -137,6 +137,7 @@ def charge_loop(
         slow=thresholds(slow),
     )
     slowest = (delays.latch + delays.step + delays.gap + delays.ack) * (1 + delays.spread)
+    slowest *= 1 + delays.fall
     state = record(
         clipped=0,
         now=0,

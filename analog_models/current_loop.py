@@ -167,6 +167,7 @@ def current_loop(
         oscillator_period=picoseconds(1 / delays.oscillator),
     )
     slowest = (delays.latch + delays.step + delays.ack) * (1 + delays.spread)
+    slowest *= 1 + delays.fall
     state = record(
         clipped=0,
         now=0,

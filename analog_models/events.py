@@ -27,8 +27,9 @@ _MAX_IDLE_HANDSHAKES = 1000
 
 @dataclass(frozen=True)
 class DelayCells(Block):
-    """Thyristor delay cells: a rising edge arrives late, a falling one resets the cell at once."""
+    """Delay cells that swallow short pulses. By default a falling edge resets one at once."""
 
+    fall: float = parameter(0.0, "", (0, 100), ASSUMED, "against the rise; 1 is a plain delay")
     spread: float = parameter(
         0.0, "", (0, 100), ASSUMED, "each pass is longer by a random share of up to this", ideal=0.0
     )
@@ -40,6 +41,7 @@ class DelayCells(Block):
             due=NEVER,
             passes=0,
             delay=picoseconds(delay_s),
+            fall=self.fall,
             spread=self.spread,
             key=draw_key(rng),
         )
@@ -67,7 +69,8 @@ def drive(cell: Record, level: int, now: int) -> None:
         cell.passes += 1
         cell.due = now + int(cell.delay * (1 + cell.spread * uniform(cell.key, cell.passes)))
     else:
-        cell.due = now + 1 if cell.value else NEVER
+        longer = 1 + cell.spread * uniform(cell.key, -cell.passes)
+        cell.due = now + 1 + int(cell.delay * cell.fall * longer) if cell.value else NEVER
 
 
 @helper

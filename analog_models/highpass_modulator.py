@@ -127,6 +127,7 @@ def step(s: Record, p: Record, pins: Record, feed: Record) -> Status:
 
     # The pump's short pulse ends the clock, so the decision does not have to wait for it.
     pumped = (pins.pump_up * p.up - pins.pump_down * p.down) * (1 + p.slope * vfb)
+    pumped *= number > 0  # an edge starts the pulse, and none has come yet
     s.vfb = min(max(vfb + p.injection + p.shot * noise + pumped, -p.supply), p.supply)
 
     threshold = p.dither * normal(p.dither_key, number) if p.dither else 0.0

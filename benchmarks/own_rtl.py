@@ -51,7 +51,7 @@ def words(sound, design):
 
 def outcome(config, sound, wanted, settings):
     try:
-        unobserved = prepare(None, "ecg", config=config, set=settings, observe=False).unobserved
+        unobserved = prepare(None, "ecg", config=config, set=settings, observe=False).reading
         found = words(sound, replace(unobserved.wrapper.design(), ties=sound.design.ties))
     except bioadc.BioadcError:
         return None  # it does not compile

@@ -27,6 +27,7 @@ _COMMANDS = (
     "init",
     "verilog",
     "test",
+    "gates",
     "synth",
     "capture",
 )

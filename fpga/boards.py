@@ -13,6 +13,7 @@ class Board:
     family: Family
     program: str  # the command, up to the bitstream's name
     header: tuple[str, ...]  # free pins, as connector_number:pin, in the order of their use
+    held_high: tuple[str, ...] = ()  # balls of the package
 
     def new_platform(self) -> Any:
         """A platform serves one build."""
@@ -23,11 +24,15 @@ class Board:
 
 
 _PMODS = tuple(f"pmod_{number}:{pin}" for number in range(3) for pin in (1, 2, 3, 4, 7, 8, 9, 10))
-_GP_GN = tuple(f"gpio_0:{number}{side}" for number in range(11) for side in "+-")
+# On older boards the ESP32 shares GP9. It may take the FPGA over unless its GPIO0 is high.
+_GP_GN = tuple(f"gpio_0:{number}{side}" for number in (*range(9), 10) for side in "+-")
+_WIFI_GPIO0 = "L2"
 
 
 def _ulx3s(size: str) -> Board:
-    return Board(f"ulx3s.ULX3S_{size}_Platform", ECP5, "openFPGALoader -b ulx3s", _GP_GN)
+    return Board(
+        f"ulx3s.ULX3S_{size}_Platform", ECP5, "openFPGALoader -b ulx3s", _GP_GN, (_WIFI_GPIO0,)
+    )
 
 
 BOARDS = {

@@ -18,6 +18,7 @@ class Family:
     luts: Mapping[str, int]
     flip_flop: str
     block_ram: str
+    synthesis: str = ""  # options
     delay_lut: Callable[[Value, Value, Value], Instance]
     lut_s: float  # a little under one LUT of a routed chain
     logic_s: float  # well over what a core's self-timed logic takes
@@ -41,6 +42,7 @@ ICE40 = Family(
     luts={"SB_LUT4": 1},
     flip_flop="SB_DFF",
     block_ram="SB_RAM40",
+    synthesis="-dsp",
     delay_lut=_ice40_lut,
     lut_s=2.5e-9,
     logic_s=75e-9,

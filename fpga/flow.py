@@ -29,7 +29,9 @@ class Flow:
     def __init__(self, top: Top, platform: Any, family: Family, tools: str) -> None:
         self._top, self._family = top, family
         self._clock_mhz = platform.default_clk_frequency / 1e6
-        plan = platform.prepare(top, TOP, emit_src=False, nextpnr_opts=_NEXTPNR_OPTIONS)
+        plan = platform.prepare(
+            top, TOP, emit_src=False, synth_opts=family.synthesis, nextpnr_opts=_NEXTPNR_OPTIONS
+        )
         self._sources = {name: text for name, text in plan.files.items() if name.endswith(_SOURCES)}
         self._steps = {
             name: [*tool_command(name, family, tools), *(_LOGS.get(each, each) for each in rest)]

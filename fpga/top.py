@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from amaranth import ClockDomain, Elaboratable, Module, Signal, Value
+from amaranth import ClockDomain, Const, Elaboratable, Module, Signal, Value
 from amaranth.build import Attrs, Pins, Resource
 from amaranth.lib import io, wiring
 
@@ -53,4 +53,7 @@ class Top(Elaboratable):
             pin = Pins(self.header[name], dir=direction)
             platform.add_resources([Resource("analog", number, pin, standard)])
             attach(f"analog{number}", direction, platform.request("analog", number, dir="-"), bit)
+        for number, ball in enumerate(self._board.held_high):
+            platform.add_resources([Resource("held_high", number, Pins(ball, dir="o"), standard)])
+            attach(f"high{number}", "o", platform.request("held_high", number, dir="-"), Const(1))
         return m

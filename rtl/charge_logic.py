@@ -3,12 +3,12 @@
 from itertools import combinations
 
 from amaranth import Module, Signal
-from amaranth.hdl import Assert, Assume, Cover
+from amaranth.hdl import Assert, Cover
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from bioadc.rtl.handshake import Handshake
 from bioadc.rtl.proof import Proof, assume_delay_cell, past, running
+from bioadc.rtl.sequencer import Sequencer
 from bioadc.rtl.strobes import strobe_domain
 
 
@@ -16,17 +16,20 @@ class ChargeLogic(wiring.Component):
     """Tells repeated from consecutive crossings, and works the DAC's switches.
 
     A crossing of the middle level is repeated: it turns `ud` round. One of the outer level is
-    consecutive: it swaps the DAC's side branches. Either runs a `Handshake` with one more cell:
+    consecutive: it swaps the DAC's side branches. Either runs a handshake of four cells:
 
     1. `latch`: the direction is stored in `up` and `down`.
     2. `step`: `ud` turns, or the link and the precharge that were closed open.
     3. `gap`: the other link closes, and the branch that was released is precharged.
     4. `ack`: the comparators count again; a crossing that is still pending fires again.
 
-    Timing: as for `Handshake`. `gap` must outlast the opening of a switch, and `ack` both
-    comparators. That blanks the fast one while the multiplexer switches, and keeps the slow one,
-    on whose threshold an injection leaves the output, from making false pairs of crossings. The
-    outputs of `gap` and `ack` must both have fallen before the next `latch` strobe.
+    Timing: `step` must outlast the settling of `up` and `down`, `gap` the opening of a switch, and
+    `ack` both comparators. That blanks the fast one while the multiplexer switches, and keeps the
+    slow one, on whose threshold an injection leaves the output, from making false pairs of
+    crossings. Each phase is an AND of flip-flops of which one changes at a time; keep it so.
+
+    Crossing: `upper` and `beyond` each reach one flip-flop, on `latch_in`. It has the length of
+    the `step` cell to resolve, and either value is right.
 
     Members
     -------
@@ -69,12 +72,17 @@ class ChargeLogic(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        m.submodules.handshake = handshake = Handshake()
+        m.submodules.handshake = handshake = Sequencer()
+        strobe_domain(m, "take", self.latch_in)
+        was_upper = Signal()
+        was_beyond = Signal()
+        was_ud = Signal()
+        with m.If(handshake.ready):
+            m.d.take += [was_upper.eq(self.upper), was_beyond.eq(self.beyond), was_ud.eq(self.ud)]
         m.d.comb += [
-            handshake.above.eq(self.upper & (~self.ud | self.beyond)),
-            handshake.below.eq(~self.upper & (self.ud | self.beyond)),
-            self.up.eq(handshake.up),
-            self.down.eq(handshake.down),
+            handshake.pending.eq((self.upper != self.ud) | self.beyond),
+            self.up.eq(was_upper & (~was_ud | was_beyond)),
+            self.down.eq(~was_upper & (was_ud | was_beyond)),
             self.req.eq(handshake.req),
             self.latch_out.eq(handshake.latch_out),
             handshake.latch_in.eq(self.latch_in),
@@ -130,7 +138,8 @@ class ChargeLogic(wiring.Component):
         if proof.subject is self:
             for cell in ("latch", "step", "gap", "ack"):
                 assume_delay_cell(m, getattr(self, f"{cell}_out"), getattr(self, f"{cell}_in"))
-            # Were `gap` still high from the last handshake, the next could not close the switches.
-            m.d.comb += Assume(~self.step_out | ~self.gap_in & ~self.ack_in)
-            m.d.comb += Assert(~live | self.gap_out | ~self.gap_in | self.ack_in)  # for induction
+            m.d.comb += [  # for induction
+                Assert(~live | self.gap_out | ~self.gap_in | self.ack_in),
+                Assert(~live | ~self.ack_in | ~self.gap_out & ~self.req),
+            ]
             m.d.comb += [Cover(live & each) for each in precharges]

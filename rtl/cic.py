@@ -52,6 +52,7 @@ class Cic(wiring.Component):
             m.d.sync += total.eq(kept + value)
             value = total
 
+        value = Mux(due, value, 0)  # or the combs would switch on every clock, and waste power
         for stage in range(2, self.order + 1):
             previous = Signal(self._shape, name=f"comb{stage}")
             with m.If(due):

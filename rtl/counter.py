@@ -17,7 +17,11 @@ class UpDownCounter(wiring.Component):
     up, down : the direction; neither or both leave the count alone.
     count : the level.
     gray : the level in Gray code, straight from flip-flops, for another clock to sample.
-    full, empty : the count is at its upper, or lower, end.
+    full, empty : the count is at its upper, or lower, end; straight from flip-flops too.
+
+    Attributes
+    ----------
+    following : what `count` becomes at the next strobe, for registers that decode it.
     """
 
     def __init__(self, *, bits: int = 7) -> None:
@@ -35,19 +39,21 @@ class UpDownCounter(wiring.Component):
                 "empty": Out(1),
             }
         )
+        self.following = Signal(bits)
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
         strobe_domain(m, "step", self.strobe)
         rise = self.up & ~self.down & ~self.full
         fall = self.down & ~self.up & ~self.empty
-        following = Signal.like(self.count)
-        m.d.comb += [
-            self.full.eq(self.count.all()),
-            self.empty.eq(~self.count.any()),
-            following.eq(Mux(rise, self.count + 1, Mux(fall, self.count - 1, self.count))),
+        following = self.following
+        m.d.comb += following.eq(Mux(rise, self.count + 1, Mux(fall, self.count - 1, self.count)))
+        m.d.step += [
+            self.count.eq(following),
+            self.gray.eq(following ^ following >> 1),
+            self.full.eq(following.all()),
+            self.empty.eq(~following.any()),
         ]
-        m.d.step += [self.count.eq(following), self.gray.eq(following ^ following >> 1)]
         if isinstance(platform, Proof):
             self._properties(m, platform)
         return m
@@ -58,6 +64,7 @@ class UpDownCounter(wiring.Component):
         before = past(m, self.count)
         wanted = before + past(m, self.up) - past(m, self.down)  # wide enough not to wrap
         fits = (wanted >= 0) & (wanted < 2 ** len(self.count))
+        m.d.comb += Assert((self.full == self.count.all()) & (self.empty == (self.count == 0)))
         m.d.comb += Assert(self.gray == self.count ^ self.count >> 1)
         with m.If(live):
             m.d.comb += Assert(self.count == Mux(edge & fits, wanted, before))

@@ -11,7 +11,8 @@ from bioadc.rtl.proof import Proof, past, running
 class SegmentDecoder(wiring.Component):
     """Splits `code` into `binary`, its low bits, and `thermometer`, the rest as a bar of ones.
 
-    Combinational. It does not match the delays of the two parts; the DAC does.
+    Combinational, so `thermometer` can glitch: register it before it works a switch. It does not
+    match the delays of the two parts; the DAC does.
     """
 
     def __init__(self, *, bits: int = 7, binary_bits: int = 4) -> None:

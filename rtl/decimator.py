@@ -13,6 +13,7 @@ from bioadc.rtl.cic import Cic
 from bioadc.rtl.fir import Fir
 from bioadc.rtl.fixed_point import saturate, scale_down
 from bioadc.rtl.outlet import Outlet
+from bioadc.rtl.serial_fir import SerialFir
 
 
 class Decimator(wiring.Component):
@@ -21,6 +22,7 @@ class Decimator(wiring.Component):
     A constant +1 gives `gain` · 2**(data_bits - 1). The words are scaled by the power of two that
     brings `gain` nearest to 1; the taps must do the rest. Values are rounded and saturated to
     `data_bits` after each of the two filters, and never wrap. Bits from before reset count as 0.
+    Where the clocks of a word suffice, the FIR filter is built without a multiplier.
 
     Parameters
     ----------
@@ -77,13 +79,14 @@ class Decimator(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         m.submodules.cic = cic = self.cic
-        m.submodules.fir = fir = self.fir
-        m.submodules.outlet = outlet = Outlet(signed(fir.data_bits))
+        is_serial = SerialFir.fits(self.fir, cic.ratio)
+        m.submodules.fir = fir = SerialFir(self.fir, cic.ratio) if is_serial else self.fir
+        m.submodules.outlet = outlet = Outlet(signed(self.fir.data_bits))
         scaled = scale_down(cic.out.payload, self._cic_shift)
         m.d.comb += [
             cic.bitstream.eq(self.bitstream),
             fir.sample.valid.eq(cic.out.valid),
-            fir.sample.payload.eq(saturate(scaled, fir.data_bits)),
+            fir.sample.payload.eq(saturate(scaled, self.fir.data_bits)),
             self.overrun.eq(outlet.overrun),
         ]
         wiring.connect(m, fir.out, outlet.word)

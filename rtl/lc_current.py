@@ -19,7 +19,10 @@ class LcCurrentCore(wiring.Component):
 
     The crossing logic is held while `osc_enable` is high, so the two DACs never move together. At
     either end of the count the crossing that cannot be followed raises `saturated` and starts no
-    handshake. Only the time stamper uses `clk`. `Handshake` gives the timing of the delay cells.
+    handshake. Only the time stamper uses `clk`. Each line to a DAC comes straight from a flip-flop.
+
+    Crossing: each bit of `gain_select` reaches one flip-flop, on `osc`; hold it still during
+    calibration. `saturated` follows the comparators without a clock.
 
     Members
     -------
@@ -67,7 +70,7 @@ class LcCurrentCore(wiring.Component):
                 "ack_out": Out(1),
                 "ack_in": In(1),
                 "req": Out(1),
-                "dac_thermometer": Out(7),
+                "dac_thermometer": Out(7, init=0b1111),
                 "dac_binary": Out(4),
                 "saturated": Out(1),
                 "cal_code": Out(4),
@@ -131,11 +134,12 @@ class LcCurrentCore(wiring.Component):
             counter.strobe.eq(self.step_in),
             counter.up.eq(handshake.up),
             counter.down.eq(handshake.down),
-            decoder.code.eq(counter.count),
-            self.dac_thermometer.eq(decoder.thermometer),
-            self.dac_binary.eq(decoder.binary),
+            decoder.code.eq(counter.following),
+            self.dac_binary.eq(counter.count),
             stamper.gray.eq(counter.gray),
         ]
+        strobe_domain(m, "switch", self.step_in)
+        m.d.switch += self.dac_thermometer.eq(decoder.thermometer)
         beat_lost = attach_detector(m, self, stamper.change, self._beat_frame_ticks)
         m.d.comb += self.overrun.eq(stamper.overrun | beat_lost)
         wiring.connect(m, stamper.out, wiring.flipped(self.out))

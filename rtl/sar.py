@@ -20,6 +20,9 @@ class SarController(wiring.Component):
 
     Reset leaves the core in an MSB cycle. Only rising edges are used.
 
+    Crossing: on each edge `comparator` decides one flip-flop, that of the bit on trial. A late
+    verdict can cost that bit, but cannot upset the sequence.
+
     Members
     -------
     comparator : In(1)
@@ -63,7 +66,7 @@ class SarController(wiring.Component):
         decided = Signal(self.bits)
         m.d.comb += [
             trial.eq(Cat(last, *(marks[n] & ~marks[:n].any() for n in range(1, self.bits)))),
-            decided.eq(Mux(self.comparator, dac, dac & ~trial)),
+            decided.eq(dac & ~(trial & (~self.comparator).replicate(self.bits))),
             outlet.word.payload.eq(decided),
             outlet.word.valid.eq(last),
             self.overrun.eq(outlet.overrun),

@@ -1,6 +1,6 @@
 """The digital halves of the two sigma-delta converters."""
 
-from amaranth import Module
+from amaranth import Module, ResetSignal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
@@ -11,6 +11,8 @@ class SigmaDeltaCore(wiring.Component):
     """The feedback register of a 1-bit modulator, and a decimator.
 
     The word that is valid at edge n is centred on the instant `delay_clocks` before that edge.
+
+    Crossing: `comparator` reaches one flip-flop, `dac`, from which all else follows.
 
     Members
     -------
@@ -47,9 +49,9 @@ class SdHighpassCore(SigmaDeltaCore):
 
     Members
     -------
-    pump_up, pump_down : the way in which the pump's next pulse moves its capacitor. Each comes
-        straight from a flip-flop. Never both, and neither until the first decision after reset.
-        The pulse itself, far shorter than a clock, is timed on the analog side.
+    pump_up, pump_down : the way in which the pump's next pulse moves its capacitor. They are `dac`
+        and its inverse, and both low in reset. The pulse itself, far shorter than a clock, is
+        timed on the analog side, after an edge.
     """
 
     def __init__(self, decimator: Decimator) -> None:
@@ -57,5 +59,5 @@ class SdHighpassCore(SigmaDeltaCore):
 
     def elaborate(self, platform: object) -> Module:
         m = super().elaborate(platform)
-        m.d.sync += [self.pump_up.eq(self.comparator), self.pump_down.eq(~self.comparator)]
+        m.d.comb += [self.pump_up.eq(self.dac), self.pump_down.eq(~self.dac & ~ResetSignal())]
         return m

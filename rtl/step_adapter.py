@@ -47,6 +47,8 @@ class Burst(wiring.Component):
 
     A wide step is taken count by count, so the counter's Gray code still changes in one bit.
 
+    Crossing: each bit of `widen` reaches one flip-flop, on `strobe`, and one changes at a time.
+
     Members
     -------
     crossed_above, crossed_below : the comparators.

@@ -24,8 +24,8 @@ class TimeStamper(wiring.Component):
     A packet is valid `LATENCY` clocks after the edge that it names. It cannot wait for longer than
     until the next: one that is lost sets `overrun` until reset.
 
-    Timing: the level is asynchronous to the clock. The delays of its bits to the first register of
-    the synchroniser must differ by less than the time between two steps.
+    Crossing: each bit of the Gray-coded level reaches one flip-flop of a synchroniser, on `clk`.
+    Their delays to it must differ by less than the time between two steps.
 
     Parameters
     ----------

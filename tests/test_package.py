@@ -12,7 +12,7 @@ import bioadc.analog_models
 import bioadc.rtl
 
 ROOT = Path(__file__).parents[1]
-FOLDERS = ("bioadc", "analog_models", "cosim", "fpga", "rtl")
+FOLDERS = ("bioadc", "analog_models", "asic", "cosim", "fpga", "rtl")
 
 
 def test_the_wheel_holds_every_source_file(tmp_path):

@@ -17,7 +17,7 @@ FORMAT = 1
 SUMMARY = "summary.json"
 
 _LEFT_BY_FILE_BROWSERS = {".DS_Store", "Thumbs.db", "desktop.ini"}
-_KINDS = ("convert", "compare", "measure", "sweep", "reproduce", "synth", "capture")
+_KINDS = ("gates", "convert", "compare", "measure", "sweep", "reproduce", "synth", "capture")
 _KEYS_OF_TEST = {"version", "preset", "simulator", "passed", "failed", "skipped", "results"}
 
 

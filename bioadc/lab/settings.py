@@ -41,7 +41,7 @@ class Setup:
     design: Design | None = None
     chosen: frozenset[str] = frozenset()
     config_digest: tuple[tuple[str, str], ...] = ()
-    unobserved: "Reading | None" = None
+    reading: "Reading | None" = None
 
     def simulation(self, signal: Signal, seconds: float, block_size: int = MAX_BLOCK) -> Simulation:
         return Simulation(
@@ -85,7 +85,7 @@ def prepare(
     """Check the shared options. `set` wins over `config`, and that over the preset.
 
     `usable` are the tables of own parts that the command can take. Without `observe`, a user's
-    RTL is read, into `unobserved`, but not run to see what its words mean.
+    RTL is read, but not run to see what its words mean.
     """
     options, values, tables = read_design_file(config)
     refuse_tables(tables, usable)
@@ -130,7 +130,7 @@ def prepare(
         design,
         chosen,
         tuple(file_digests([Path(config)], Path(config).parent).items()) if config else (),
-        None if observe else reading,
+        reading,
     )
 
 

@@ -19,7 +19,7 @@ from bioadc.cosim.engines.engine import RESET_PULSES
 from bioadc.cosim.hdl.design import Design
 
 _WRITES_A_HEARTBEAT, _IDLE_TICKS_A_HEARTBEAT = 2048, 2**14
-_RESET_STEPS = (4, 8)  # of the loop; delay cells fall in one each
+_RESET_STEPS = (4, 8)  # of the loop; then on until the delay cells have fallen
 
 _wait = lru_cache(maxsize=64)(Timer)
 
@@ -59,7 +59,7 @@ class Bench:
     ) -> None:
         self.monitor, self.random = monitor, random.Random(seed)
         self.pins = dict.fromkeys([*design.inputs, *design.outputs], 0)
-        self._design, self._rng = design, np.random.default_rng(seed)
+        self.design, self._rng = design, np.random.default_rng(seed)
         self._inputs = {name: dut[name] for name in design.inputs}
         self._outputs = {name: dut[name] for name in design.outputs}
         self._settle, self._heartbeat, self._writes = settle, heartbeat, 0
@@ -80,7 +80,7 @@ class Bench:
 
         self._watching = False
         for name, handle in self._inputs.items():
-            self.pins[name] = self._design.resting_levels[name]
+            self.pins[name] = self.design.resting_levels[name]
             handle.set(self.pins[name])
         await self._pass(self._settle)
         await self.reset()
@@ -95,8 +95,11 @@ class Bench:
         for _ in range(self.random.randint(*_RESET_STEPS) * bool(self._analog[0])):
             while not await self._advance():
                 self._queue.append(np.full(1, self.volts))
-        if high := [name for name in self._pinout.strobes if self.pins[name]]:
-            raise Violation(f"reset empties the delay cells: {high[0]} is still high")
+        while high := [name for name in self._pinout.strobes if self.pins[name]]:
+            if self.pins[high[0].replace("_in", "_out")]:
+                raise Violation(f"reset empties the delay cells: {high[0]} is still high")
+            while not await self._advance():
+                self._queue.append(np.full(1, self.volts))
         await self._write(dict.fromkeys(self._pinout.clocks, 0))
         self._watching = True
         await self._write({"rst": 0})
@@ -144,7 +147,7 @@ class Bench:
         data = {name: analog[index[name]] for name in pinout.data}
         if self.chatter:
             noisy = [name for name in data if chance() < self.chatter]
-            data |= {name: self.random.getrandbits(self._design.inputs[name]) for name in noisy}
+            data |= {name: self.random.getrandbits(self.design.inputs[name]) for name in noisy}
         if "out_ready" in self._inputs:
             data["out_ready"] = int(not self.stalls())
         clocks = {n: int(analog[index[n]] or chance() < self.stray_edges) for n in pinout.clocks}

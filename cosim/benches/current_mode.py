@@ -21,6 +21,8 @@ class CurrentModeMonitor(CrossingMonitor):
         self._trim, self._to_count, self._gain = 2 ** (CAL_BITS - 1), _REPEATS, 0
         self._was_positive: int | None = None
         self._out_of_range = False
+        self._pulses = self._sign = 0
+        self._in_twos: bool | None = None  # a design may move on each pulse, or on every second
         self._owed = 0  # handshakes of a wide step that are still to come
 
     def crossed(self, pins: Pins) -> tuple[bool, bool]:
@@ -39,13 +41,21 @@ class CurrentModeMonitor(CrossingMonitor):
         if name != "osc":
             super().strobe(name, pins)
         elif self._to_count:
-            self._calibrate(pins["positive"])
+            self._pulses += 1
+            # The second pulse of two uses the sign that the first took.
+            sign, self._sign = self._sign if self._in_twos else pins["positive"], pins["positive"]
+            if self._pulses > 1 and not (self._in_twos and self._pulses % 2):
+                self._calibrate(sign)
             self._gain = pins["gain_select"]
 
     def check(self, pins: Pins) -> None:
+        if self._pulses and self._in_twos is None:
+            self._in_twos = pins["cal_code"] == self._trim
+            if not self._in_twos:
+                self._calibrate(self._sign)
         calibrating = self._to_count > 0
         expect(pins, "osc_enable", calibrating, "calibration ends at its 16th toggle or overflow")
-        trims = "each pulse moves the calibration DAC one code" if calibrating else _APART
+        trims = "the calibration DAC moves a code at a time" if calibrating else _APART
         expect(pins, "cal_code", self._trim, trims)
         expect(pins, "cal_out_of_range", self._out_of_range, "an offset out of range is flagged")
         expect(pins, "gain", self._gain, "the gain is taken during calibration, and then held")

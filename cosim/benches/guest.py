@@ -12,13 +12,11 @@ from bioadc.cosim.benches.monitor import Violation
 from bioadc.cosim.benches.suite import Skip
 from bioadc.cosim.engines.hosted import HEARTBEAT, pipe_to_host
 
-_SETTLE_FS = 10
-
 
 @cocotb.test()
 async def serve(dut: Any) -> None:
     host = pipe_to_host()
-    suite, chain, design, seed = host.recv()
+    suite, chain, design, seed, settle_fs = host.recv()
     host.send(None)
     with suppress(EOFError):
         while name := host.recv():
@@ -29,7 +27,7 @@ async def serve(dut: Any) -> None:
                 design,
                 monitor,
                 own_seed,
-                settle=_SETTLE_FS,
+                settle=settle_fs,
                 heartbeat=lambda: host.send(HEARTBEAT),
             )
             try:

@@ -33,6 +33,7 @@ class CrossingMonitor(Monitor):
         super().reset()
         self.stage = self.direction = self.ticks = self.stamped = 0
         self.level = self.reported = self._start
+        self._was_sent: dict[str, int] = {}
         self._sampled = deque[tuple[int, int]]()  # level and step at the last edges
 
     def crossed(self, pins: Pins) -> tuple[bool, bool]:
@@ -81,7 +82,12 @@ class CrossingMonitor(Monitor):
 
     def check(self, pins: Pins) -> None:
         starts = self.stage == 0 and any(self.crossed(pins))
-        expect(pins, "latch_out", starts, "a pending crossing starts a handshake when none is on")
+        if not (starts and any(pins[f"{cell}_in"] for cell in self.cells)):  # it may wait for those
+            expect(pins, "latch_out", starts, "a pending crossing starts a handshake if none is on")
+        for cell in self.cells[1:3]:
+            if self._was_sent.get(cell) == 0 and pins[f"{cell}_out"] and pins[f"{cell}_in"]:
+                raise Violation(f"a cell falls before it is used again: {cell}_in is still high")
+            self._was_sent[cell] = pins[f"{cell}_out"]
         expect(pins, "step_out", self.stage == 1, _ORDER)
         expect(pins, f"{self.cells[2]}_out", self.stage > 1, _ORDER)
         expect(pins, "req", self.stage > 0, "REQ is high from the latch strobe to ACK")
@@ -105,7 +111,7 @@ class CrossingSuite(Suite):
     @property
     def pace_hz(self) -> float:
         delays = self.chain.delays
-        return 1 / sum(getattr(delays, cell) for cell in self._monitor.cells)
+        return 1 / sum(getattr(delays, cell) for cell in self._monitor.cells) / (1 + delays.fall)
 
     @property
     def _monitor(self) -> CrossingMonitor:
@@ -136,6 +142,14 @@ class CrossingSuite(Suite):
         for spread in (1, 10, 100):
             await self.power_up({"delays.spread": spread})
             await self.reach("a step", 100, partial(self.wander, slope=_SLOPE / (1 + spread / 2)))
+
+    @scenario
+    async def slow_falls(self) -> None:
+        if self.bench.design.file and not self.chain.delays.fall:
+            raise Skip("your cells are taken to fall at once; set delays.fall=1 if they are plain")
+        for fall, spread in ((1, 0), (0.3, 10), (10, 3)):
+            await self.power_up({"delays.fall": fall, "delays.spread": spread})
+            await self.reach("a crossing still pending at ACK", 30, partial(self.wander, slope=3))
 
     @scenario
     async def reversal_mid_handshake(self) -> None:

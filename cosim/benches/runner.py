@@ -34,10 +34,14 @@ def run_scenarios(
     *,
     seed: int = 0,
     waves: Path | None = None,
+    settle_fs: int = 10,
 ) -> Generator[Verdict, None, None]:
-    """A design that hangs or stops its simulator fails that scenario, and the rest are skipped."""
+    """A design that hangs or stops its simulator fails that scenario, and the rest are skipped.
+
+    A design with delays needs a `settle_fs` that outlasts them.
+    """
     chain.loop(np.random.default_rng(0)).compiled()  # here, so that the guest finds it in the cache
-    greeting = (suite_of(chain), chain, design, seed)
+    greeting = (suite_of(chain), chain, design, seed, settle_fs)
     guest = Guest("bioadc.cosim.benches.guest", greeting, design, simulator, waves)
     try:
         for done, name in enumerate(scenarios, 1):

@@ -54,7 +54,8 @@ class SigmaDeltaMonitor(Monitor):
     def check(self, pins: Pins) -> None:
         expect(pins, "dac", self._decision == 1, "the DAC holds the last decision")
         expect(pins, "pump_up", self._decision == 1, "the pump follows the last decision")
-        expect(pins, "pump_down", self._decision == 0, "the pump follows the last decision")
+        if self._decision is not None:
+            expect(pins, "pump_down", self._decision == 0, "the pump follows the last decision")
         super().check(pins)
 
     def _narrow(self, value: int, shift: int) -> int:

@@ -32,7 +32,7 @@ struct Word {
 using Step = int64_t (*)(void *state, void *params, Pins *pins, void *feed);
 
 struct Run {
-    Core core;
+    Core core;  // first, so that a pointer to either is one to both
     uint64_t watched[REPORT_COUNT] = {};
 };
 

@@ -10,7 +10,8 @@ from bioadc.cosim.engines.model import FLAGS, Model
 from bioadc.cosim.hdl.design import Design
 
 
-def build_library(design: Design, pinout: Pinout) -> Path:
+def build_library(design: Design, pinout: Pinout, given: Model | None = None) -> Path:
+    """`given` stands in for the design's own Verilog."""
     here, cxx = Path(__file__).parent, compiler()
     recipe = [here / f"{name}.py" for name in ("library", "model", "cxxrtl", "verilated")]
     recipe += sorted([*here.glob("*.cpp"), *here.glob("*.h")])
@@ -18,12 +19,15 @@ def build_library(design: Design, pinout: Pinout) -> Path:
     def build(folder: Path) -> None:
         log.info("Compiling %s for the native engine; it is kept for next time.", design.top)
         (folder / "design.v").write_text(design.verilog, encoding="utf-8")
-        model = cxxrtl.model(design, pinout, folder) or verilated.model(design, folder)
+        model = given or cxxrtl.model(design, pinout, folder) or verilated.model(design, folder)
+        for name, text in model.files.items():
+            (folder / name).write_text(text, encoding="utf-8")
         (folder / "ports.h").write_text(_ports_header(design, pinout, model))
         command = [*cxx, *FLAGS, "-shared", "-I.", str(here / "driver.cpp"), *model.arguments]
         run_tool("the C++ compiler", [*command, "-o", "core.so"], folder)
 
     texts = [each.read_text(encoding="utf-8") for each in recipe]
+    texts += given.files.values() if given else ()
     tools = [*cxx, yosys_version(), platform.machine()]
     return cached("native", [repr(design), repr(pinout), *texts, *tools], build) / "core.so"
 

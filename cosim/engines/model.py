@@ -14,4 +14,5 @@ class Model:
     member: Callable[[str], str]  # a port's name in C++
     arguments: list[str]  # for the compiler
     fused: bool = False
+    files: dict[str, str] = field(default_factory=dict)  # to write beside it
     lists: dict[str, list[str]] = field(default_factory=dict)

@@ -1,6 +1,7 @@
 """The native engine: a compiled loop calls the step function and the compiled Verilog in turn."""
 
 import ctypes
+from pathlib import Path
 
 import numpy as np
 
@@ -16,8 +17,8 @@ _WORDS_A_CALL = 2**15
 class NativeEngine(Engine):
     """Calls into `driver.cpp` once a block, without the interpreter lock."""
 
-    def __init__(self, design: Design, loop: Loop) -> None:
-        library = ctypes.CDLL(str(build_library(design, loop.pinout)))
+    def __init__(self, design: Design, loop: Loop, built: Path | None = None) -> None:
+        library = ctypes.CDLL(str(built or build_library(design, loop.pinout)))
         pointer, integer = ctypes.c_void_p, ctypes.c_int64
         library.bioadc_open.restype = pointer
         library.bioadc_close.argtypes = [pointer]

@@ -14,7 +14,11 @@ from bioadc.cosim.hdl.verilog_text import ModuleText
 _WIDTH = 97
 _ASCII = str.maketrans({"Σ": "The sum of", "·": "*", "µ": "u", "±": "+-", "−": "-", "×": "x"})
 _LATENCIES = ("delay_clocks", "latency", "LATENCY", "clocks_per_word")
-_TIMING = "Timing: "
+_TIMING, _CROSSING = "Timing: ", "Crossing: "
+_RESET_EDGE = (
+    "In simulation, reset needs a rising edge: start rst at 0 and then raise it. With "
+    "`reg rst = 1` a simulator may see none, and what no clock reaches in reset stays X."
+)
 _RESET = "rst: asynchronous, active high. Release it clear of the rising edge of any clock."
 _STREAMS = "A word moves on each rising edge of clk with NAME_valid high, unless NAME_ready is low."
 
@@ -29,27 +33,41 @@ def header(
     """`delays` are those that the analog model gives the delay cells."""
     parts = list(_parts(Fragment.get(core, None), ""))
     paragraphs = {type(part): _paragraphs(part) for _, part in parts}
-    timing = [
-        f"{kind.__name__}: {text.removeprefix(_TIMING)}"
-        for kind, texts in paragraphs.items()
-        for text in texts
-        if text.startswith(_TIMING)
-    ]
+    timing, crossings = (
+        [
+            f"{kind.__name__}: {text.removeprefix(label)}"
+            for kind, texts in paragraphs.items()
+            for text in texts
+            if text.startswith(label)
+        ]
+        for label in (_TIMING, _CROSSING)
+    )
+    if "rst" in module.inputs:
+        opening = [opening[0], _RESET_EDGE, *opening[1:]]
+        crossings.append("rst: reaches every flip-flop, so release it as said above.")
     if delays:
         timing.append("The analog model uses " + ", ".join(map(" = ".join, delays.items())) + ".")
     sections = {
         "Parameters": [f"{name} = {value}" for name, value in parameters.items()] or ["None."],
         "Ports": list(_ports(core, module.inputs)),
         "Clocks": [
-            *(f"{name}: rising edge; flip-flops: {n}" for name, n in sorted(module.clocks.items())),
+            *(
+                f"{name}: {_edges(name, module)}; flip-flops: {n}"
+                for name, n in sorted(module.clocks.items())
+            ),
             _RESET if "rst" in module.inputs else "None: the logic is combinational.",
         ],
         "Latency": list(_latencies(parts, module)),
         "Timing that delay cells and wiring must meet": timing,
+        "Asynchronous crossings": crossings,
     }
     for name, part in parts:
         title = f"{type(part).__name__} ({name or 'this module'})"
-        texts = (text for text in paragraphs.pop(type(part), []) if not text.startswith(_TIMING))
+        texts = (
+            text
+            for text in paragraphs.pop(type(part), [])
+            if not text.startswith((_TIMING, _CROSSING))
+        )
         sections[title] = "\n\n".join(texts).splitlines()
     return _comment(opening, sections)
 
@@ -77,6 +95,15 @@ def _comment(opening: Sequence[str], sections: Mapping[str, Sequence[str]]) -> s
             lines += ["", title, *(wrapped for row in rows for wrapped in _wrap(row, "  "))]
     text = "".join(f"// {line}".rstrip() + "\n" for line in lines)
     return text.translate(_ASCII).encode("ascii", "replace").decode()
+
+
+def _edges(clock: str, module: ModuleText) -> str:
+    return "both edges" if f"negedge {clock}" in module.text else "rising edge"
+
+
+def part_names(core: wiring.Component) -> list[str]:
+    """How the names start of the registers of each part."""
+    return [name for name, _ in _parts(Fragment.get(core, None), "") if name]
 
 
 def _parts(fragment: Fragment, path: str) -> Iterator[tuple[str, wiring.Component]]:
@@ -125,7 +152,7 @@ def _latencies(parts: Sequence[tuple[str, wiring.Component]], module: ModuleText
             if hasattr(part, name):
                 yield f"{type(part).__name__}: {name} = {getattr(part, name):.10g} clocks"
     if set(module.clocks) - {"clk"}:
-        yield "What a strobe clocks changes on that strobe's rising edge, whatever clk does."
+        yield "What a strobe clocks changes on that strobe's edge, whatever clk does."
     elif not any(hasattr(part, name) for _, part in parts for name in _LATENCIES):
         yield "See below." if module.clocks else "None."
 

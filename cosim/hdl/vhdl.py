@@ -7,13 +7,13 @@ operators for unsigned ones. Those lines are written again here, with its other 
 import re
 import shutil
 import subprocess
-import tempfile
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from pathlib import Path
 
 from bioadc.base.errors import BioadcError, unknown
 from bioadc.base.files import read_text
+from bioadc.base.scratch import Scratch
 from bioadc.cosim.hdl.sources import MAX_BYTES, is_keyword
 
 _PATIENCE_S = 120
@@ -53,7 +53,7 @@ def _synthesised(
     for name, _ in generics:
         if name.lower() not in map(str.lower, words):
             raise unknown("generic", name, words - {""}, otherwise="check rtl.parameters")
-    with tempfile.TemporaryDirectory(prefix="bioadc-") as scratch:
+    with Scratch() as scratch:
         names = {f"source{number}.vhd": path for number, (path, _) in enumerate(texts)}
         for name, (_, text) in zip(names, texts, strict=True):
             Path(scratch, name).write_text(_WORD.sub(_renamed, text), "latin-1", "replace")

@@ -26,9 +26,7 @@ class Wrapper:
     flips: tuple[tuple[str, str], ...] = ()
 
     def design(self, *, unknowns: bool = False) -> Design:
-        text = self._flat("posedge")
-        if not text.rising_edges_only and self._counts_valid_once:
-            text = self._flat("negedge")  # its valid may rise between our edges
+        text = self._flat(self._edge)
         as_written = bool(self.ports.module.unsynthesisable)
         watched = ("out_payload",) if self.ports.every else ()
         return Design(
@@ -42,6 +40,16 @@ class Wrapper:
             file=self.file,
         )
 
+    def source(self, edge: str | None = None) -> str:
+        """SystemVerilog for a module `top`."""
+        return "\n".join(self._lines(edge or self._edge)) + "\n"
+
+    @property
+    def _edge(self) -> str:
+        """On which to note that valid was high; the design's may rise between our edges."""
+        falls = self._counts_valid_once and not self._flat("posedge").rising_edges_only
+        return "negedge" if falls else "posedge"
+
     @property
     def _counts_valid_once(self) -> bool:
         return self.ports.pins.uniform and not self.exact and not self.ports.every
@@ -52,7 +60,7 @@ class Wrapper:
         return self.ports.input_widths | more | ({FLIPS: len(self.flips)} if self.flips else {})
 
     def _flat(self, edge: str) -> YosysText:
-        module, wrapper = self.ports.module, "\n".join(self._lines(edge)) + "\n"
+        module, wrapper = self.ports.module, self.source(edge)
         if module.unsynthesisable:
             text = module.text + wrapper.replace("module top", f"module {_TOP}", 1)
             return YosysText(text, text, rising_edges_only=False)

@@ -45,6 +45,8 @@ def test_every_board_takes_the_design_with_the_most_pins(board):
     plan = platform.prepare(top)
     constraints = plan.files.get("top.pcf") or plan.files["top.lpf"]
     assert len(set(re.findall(r"analog_\d+", constraints))) == len(top.header) == 19
+    if "ulx3s" in board:  # the ESP32's GPIO0 is held, and the GP9 that it shares is spared
+        assert '"L2"' in constraints and '"A2"' not in constraints
 
 
 @pytest.mark.parametrize("chain", CHAINS)

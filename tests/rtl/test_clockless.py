@@ -117,7 +117,7 @@ def test_calibration_ends_within_a_code_of_the_offset_or_says_that_it_cannot(off
     core = Calibration()
 
     def bench(ctx, reset):
-        for _ in range(30):
+        for _ in range(48):
             ctx.set(core.positive, offset > ctx.get(core.code))
             pulse(ctx, core.osc)
         code = ctx.get(core.code)

@@ -13,6 +13,7 @@ from amaranth.sim import Simulator
 from bioadc.rtl.cic import Cic
 from bioadc.rtl.decimator import Decimator
 from bioadc.rtl.fir import Fir
+from bioadc.rtl.serial_fir import SerialFir
 
 
 def simulate(core, bench):
@@ -136,6 +137,23 @@ def test_decimator_is_bit_true(order, ratio, data_bits, cic_scale, fir_scale):
     assert len(words) >= len(bits) // core.clocks_per_word - 1
     assert words == expected[1::2][: len(words)]
     assert core.gain == ratio**order / cic_scale * 256 / fir_scale
+
+
+@pytest.mark.parametrize(
+    "count, ratio, fir_ratio", [(7, 14, 2), (8, 30, 1), (9, 8, 4), (15, 25, 2), (14, 20, 3)]
+)
+def test_the_serial_filter_gives_the_same_words_on_the_same_edges(
+    count, ratio, fir_ratio, monkeypatch
+):
+    rng = random.Random(count)
+    half = [0, -128, *(rng.randint(90, 127) for _ in range((count - 3) // 2))]
+    sizes = {"order": 2, "ratio": ratio, "fir_ratio": fir_ratio, "tap_bits": 8, "data_bits": 10}
+    core, plain = (Decimator(taps=half + half[: count // 2][::-1], **sizes) for _ in range(2))
+    assert SerialFir.fits(core.fir, ratio)
+    bits = random_bits(40 * ratio)
+    words = decimate(core, bits)
+    monkeypatch.setattr(SerialFir, "fits", lambda *_: False)
+    assert len(set(words.values())) > 5 and words == decimate(plain, bits)
 
 
 @pytest.mark.parametrize("bit, word", [(1, 2**15 - 1), (0, -(2**15))])

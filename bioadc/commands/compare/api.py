@@ -10,6 +10,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
+from bioadc.asic.cells import read_library
 from bioadc.base.arrays import Rows
 from bioadc.base.folders import FORMAT, PathLike, new_folder, plain, write_report, write_summary
 from bioadc.base.progress import progress_bar
@@ -30,7 +31,7 @@ from bioadc.lab.options import (
     spelled_out,
 )
 from bioadc.lab.settings import Setup, prepare_every_chain
-from bioadc.lab.stimulus import Selection, Source, stimulus
+from bioadc.lab.stimulus import Selection, Source, Stimulus, stimulus
 from bioadc.meters.heartbeats import compare_beats
 from bioadc.papers import paper_of
 
@@ -40,6 +41,7 @@ _BEAT_STRETCH_S, _MOST_STRETCH_SAMPLES = 60.0, 2**19
 _COLUMNS = (
     *("prd_percent", "converter_prd_percent", "bits_per_second", "clipped_fraction"),
     *("power_w", "power_label", "r_timing_rms_ms", "r_height_error_uv", "st_shift_uv"),
+    *("digital_area_um2", "digital_power_w"),
 )
 
 
@@ -53,6 +55,7 @@ def compare(
     *,
     chain: ChainLike | Sequence[ChainLike] | None = None,
     solver: str | None = None,
+    liberty: PathLike | None = None,
     workers: int | None = None,
     out: PathLike | None = None,
     progress: bool = False,
@@ -62,15 +65,21 @@ def compare(
 
     The arguments are those of `convert`. A setting goes to the chains that have such a parameter.
     Your own chains in `chain` join the five; naming any of the five leaves out the others.
+    `liberty` adds each digital half's area and power on those cells, as `gates` gives them.
     """
     setups = prepare_every_chain("ecg", chain, solver=solver, **only(ChipOptions, options))
     selection = Selection(recording, **only(SelectionOptions, options))
     stimulus(selection, setups[0].chain)  # so that a fault in the file shows at once
 
     inputs = files_read(options, setups, chain=chain, recording=recording)
-    with nullcontext() if out is None else new_folder(out, inputs) as folder:
+    cells = None if liberty is None else read_library(Path(liberty).expanduser()).path
+    with (
+        nullcontext()
+        if out is None
+        else new_folder(out, [*inputs, *filter(None, [cells])]) as folder
+    ):
         results = {}
-        judge = partial(_judge, Path.cwd(), selection)
+        judge = partial(_judge, Path.cwd(), selection, cells)
         jobs = run_jobs(judge, setups[::-1], workers=workers)  # the slowest are listed last
         with progress_bar("comparing", len(setups), wanted=progress) as bar, closing(jobs):
             for _, (figures, strip) in jobs:
@@ -93,16 +102,30 @@ def compare(
     return comparison
 
 
-def _judge(folder: Path, selection: Selection, setup: Setup) -> tuple[dict[str, Any], Rows]:
+def _judge(
+    folder: Path, selection: Selection, cells: Path | None, setup: Setup
+) -> tuple[dict[str, Any], Rows]:
     with chdir(folder):  # a worker that is kept from an earlier call stands in that call's folder
-        done = run_conversion(setup, stimulus(selection, setup.chain))
+        done = run_conversion(setup, source := stimulus(selection, setup.chain))
+        gates = {} if cells is None else _gates(setup, source, cells)
     figures = {
         **done.run.summary,
         **_power(done),
+        **gates,
         **_heartbeats(done.traces, done.run.summary["input"]["rate_hz"]),
         "checks": [{**asdict(each), "within": each.within} for each in ecg_checks(setup)],
     }
     return plain(figures), done.strip()
+
+
+def _gates(setup: Setup, source: Stimulus, cells: Path) -> dict[str, Any]:
+    from bioadc.lab.gates.mapped import map_setup  # few comparisons need these
+    from bioadc.lab.gates.power import USUAL_SECONDS, run_gates
+
+    library, seconds = read_library(cells), min(source.recording.seconds, USUAL_SECONDS)
+    found = run_gates(setup, source, seconds, map_setup(setup, library), library).figures
+    digital = {f"digital_{name}": found[name] for name in ("area_um2", "power_w")}
+    return digital | {"digital_library": library.name, "digital_seconds": seconds}
 
 
 def _power(done: Conversion) -> dict[str, Any]:
@@ -138,7 +161,8 @@ def _write(folder: Path, comparison: Comparison) -> None:
     from bioadc.commands.compare.report import comparison_report  # Matplotlib is slow to import
 
     chains: Mapping[str, Any] = comparison.summary["chains"]
-    columns = {name: [each[name] for each in chains.values()] for name in ("chain", *_COLUMNS)}
+    names = [name for name in ("chain", *_COLUMNS) if name in next(iter(chains.values()))]
+    columns = {name: [each[name] for each in chains.values()] for name in names}
     write_columns(folder / "table.csv", columns)
     report = comparison_report(comparison)
     write_report(folder, report)

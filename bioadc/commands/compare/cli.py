@@ -23,6 +23,9 @@ def describe(parser: argparse.ArgumentParser) -> None:
         metavar="NAME",
         help="FILE.py joins the five; naming any of the five drops the rest; may be repeated",
     )
+    parser.add_argument(
+        "--liberty", metavar="FILE", help="add digital area and power on these cells"
+    )
     flags.add_seed(parser)
     flags.add_solver(parser)
     flags.add_worker_count(parser)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from bioadc.asic.energy import LEFT_OUT
 from bioadc.commands.compare.comparison import Comparison
 from bioadc.commands.compare.text import check_rows, comparison_rows
 from bioadc.lab.pages.page import INPUT, Section, new_plot, render, svg
@@ -16,6 +17,8 @@ def comparison_report(comparison: Comparison) -> str:
     summary = comparison.summary
     chains = summary["chains"]
     power = "; ".join(f"{name}: {each['power_remark']}" for name, each in chains.items())
+    if library := next(iter(chains.values())).get("digital_library"):
+        power += f". The digital figures are ours, on {library}: {LEFT_OUT}"
     sections = [
         Section(
             "Side by side",
@@ -32,7 +35,7 @@ def comparison_report(comparison: Comparison) -> str:
             "One that scatters is the median of nine chips, with their span.",
             table=check_rows(summary),
         ),
-        Section("Power", f"No model here draws a supply current. {power}."),
+        Section("Power", f"No analog model here draws a supply current. {power}."),
     ]
     notes = [note for each in chains.values() for note in each["notes"]]
     return render(

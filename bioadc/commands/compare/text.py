@@ -16,6 +16,7 @@ def comparison_rows(summary: Mapping[str, Any]) -> list[tuple[str, ...]]:
         return {
             **conversion_figures({**chain, "beats": {}}),
             "Power": "n/a" if watts is None else f"{format_si(watts, 'W', 3)}, {label}",
+            **_digital(chain),
             "R-peak timing, rms": number(chain["r_timing_rms_ms"], ".2f", "ms"),
             "R-peak height, mean": number(chain["r_height_error_uv"], "+z.0f", "µV"),
             "ST level, mean": number(chain["st_shift_uv"], "+z.0f", "µV"),
@@ -23,6 +24,17 @@ def comparison_rows(summary: Mapping[str, Any]) -> list[tuple[str, ...]]:
 
     cells = [column(chain) for chain in summary["chains"].values()]
     return [("", *summary["chains"]), *((row, *(each[row] for each in cells)) for row in cells[0])]
+
+
+def _digital(chain: Mapping[str, Any]) -> dict[str, str]:
+    if "digital_power_w" not in chain:
+        return {}
+    return {
+        "Digital area": f"{chain['digital_area_um2']:.0f} µm²",
+        f"Digital power, first {chain['digital_seconds']:.3g} s": format_si(
+            chain["digital_power_w"], "W", 3
+        ),
+    }
 
 
 def check_rows(summary: Mapping[str, Any]) -> list[tuple[str, ...]]:

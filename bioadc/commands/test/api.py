@@ -83,7 +83,7 @@ def test(
             "version": version("bioadc"),
             "preset": plans[0].preset,
             "simulator": plans[0].simulator,
-            "rtl": first.unobserved.wrapper.file if first.unobserved else None,
+            "rtl": first.reading.wrapper.file if first.reading else None,
             "seed": first.seed,
             **{outcome: outcomes[outcome] for outcome in ("passed", "failed", "skipped")},
             "results": [asdict(verdict) for verdict in verdicts],

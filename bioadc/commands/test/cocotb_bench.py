@@ -52,7 +52,7 @@ class CocotbBench:
         **options: Unpack[ChipOptions],
     ) -> None:
         setup = prepare(chain, "ecg", observe=False, usable=("rtl", "words"), **options)
-        self._chain, reading = setup.chain, setup.unobserved
+        self._chain, reading = setup.chain, setup.reading
         if reading is None:
             design = _as_built(dut, self._chain)
             monitor = (

@@ -30,7 +30,7 @@ class Plan:
 
 
 def plan_for(setup: Setup, behaviour: bool, simulator: str | None, waves: bool) -> Plan:
-    chain, reading = setup.chain, setup.unobserved
+    chain, reading = setup.chain, setup.reading
     if reading is None and isinstance(chain, Part):
         raise BioadcError(
             "test judges RTL, and this design file has a netlist but no [rtl]; use measure"

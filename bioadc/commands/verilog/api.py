@@ -3,7 +3,6 @@
 import hashlib
 import os
 import re
-import tempfile
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from importlib.metadata import version
@@ -15,6 +14,7 @@ from amaranth.lib import wiring
 from bioadc.analog_models.events import DelayCells
 from bioadc.base.errors import BioadcError, unknown
 from bioadc.base.folders import PathLike
+from bioadc.base.scratch import Scratch
 from bioadc.base.text import value_text
 from bioadc.commands.verilog.cores import CORES, build_core, defaults
 from bioadc.cosim.chains import CHAINS, ChainLike, is_own
@@ -58,6 +58,24 @@ targets:
       tool: verilator
       verilator_options: [-Wall]
 """
+_DELAY_CELL = """\
+// A reference for the delay cells of {top}: one from each NAME_out to its NAME_in.
+// The header of {top}.v says how long each must be.
+//
+// This one is for simulation. In silicon, use a chain of buffers or of delay cells that your tools
+// may not touch, or an RC into a Schmitt trigger. A chain of AND gates, each with `i` on its other
+// input, falls faster, and so shortens a handshake.
+`timescale 1ns / 1ps
+module {top}_delay_cell #(
+    parameter real RISE_NS = 200.0,
+    parameter real FALL_NS = RISE_NS
+) (
+    input  wire i,
+    output wire o
+);
+  assign #(RISE_NS, FALL_NS) o = i;
+endmodule
+"""
 _WAIVERS = "`verilator_config\n// Use: verilator --lint-only -Wall {top}.vlt {top}.v\n\n"
 _WAIVER = 'lint_off -rule UNUSEDSIGNAL -file "*{top}.v" -match "*\'{signal}\'*"\n'
 _WHY_UNUSED = "// Rounding or narrowing drops some bits of each of these results.\n"
@@ -84,7 +102,8 @@ def verilog(
 ) -> Path:
     """Write a chain's digital half, or one core, into the folder `out`; give the `.v` file's path.
 
-    A `.core` file and a `.vlt` file stand beside it. The module is `bioadc_NAME` unless `module`
+    A `.core` file and a `.vlt` file stand beside it, and for a clockless core a delay cell.
+    The module is `bioadc_NAME` unless `module`
     names it. The folder may hold anything else; only an export that nobody has edited is replaced.
     """
     key = str(name).lower().replace("_", "-")
@@ -132,6 +151,8 @@ def verilog(
         ),
         f"{top}.vlt": _sealed(_WAIVERS.format(top=top) + waivers, "//"),
     }
+    if "latch_in" in core.inputs:
+        files[f"{top}_delay_cell.v"] = _sealed(_DELAY_CELL.format(top=top), "//")
     _write(folder, files)
     return folder / f"{top}.v"
 
@@ -199,7 +220,7 @@ def _write(folder: Path, files: Mapping[str, bytes]) -> None:
             )
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".draft-", dir=folder) as draft:
+        with Scratch(folder, ".bioadc-draft-") as draft:
             for name, content in files.items():
                 Path(draft, name).write_bytes(content)
             for name in files:

@@ -39,6 +39,8 @@ def run(args: Arguments) -> Result:
         "core": path.with_suffix(".core"),
         "waivers": path.with_suffix(".vlt"),
     }
+    if (cell := path.with_stem(f"{path.stem}_delay_cell")).exists():
+        files["delay_cell"] = cell
     return Result({"module": path.stem, **files}, "\n".join(map(str, files.values())))
 
 

@@ -2,10 +2,10 @@
 
 import shutil
 import subprocess
-import tempfile
 from pathlib import Path
 
 from bioadc.base.builds import run_tool
+from bioadc.base.scratch import Scratch
 from bioadc.cosim.benches.behaviour.subject import Subject
 from bioadc.cosim.benches.monitor import Violation
 from bioadc.cosim.benches.suite import Skip
@@ -67,7 +67,7 @@ def unknown_power_up(it: Subject, design: Design) -> None:
             for pin, when in used.items()
         ),
     )
-    with tempfile.TemporaryDirectory(prefix="bioadc-") as scratch:
+    with Scratch() as scratch:
         Path(scratch, "bench.v").write_text(f"{design.verilog}\n{bench}", encoding="utf-8")
         run_tool("Icarus", ["iverilog", "-g2005", "-s", "bench", "bench.v"], Path(scratch))
         try:

@@ -61,7 +61,7 @@ def test_the_example_cocotb_test_passes(tmp_path, monkeypatch):
         ("sar", "if (rst) overrun <= 1'b0;\n    else ", "", "random_input", "overrun is X"),
         ("sar", "sample <= dac[0]", "sample <= dac[1]", "random_input", "sampled in the MSB"),
         ("lc-charge", " & ~rst", "", "reset_at_any_moment", "reset empties"),
-        ("lc-current", "&counter_count", "1'b0", "saturation", "saturated is 0"),
+        ("lc-current", "above & counter_full", "1'b0", "saturation", "saturated is 0"),
         ("lc-current", "&stamper_elapsed", "1'b0", "event_on_timer_overflow", "out_valid is 0"),
         ("lc-charge", "assign phi2 =", "assign phi2 = cr |", "random_input", "never overlap"),
         ("sd-ciff", "24'h7fffff", "24'h7ffffe", "saturation", "bit-true model"),

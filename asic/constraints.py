@@ -1,0 +1,123 @@
+"""The SDC file for a mapped design."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import permutations
+
+from bioadc.asic.cells import Library
+from bioadc.asic.delays import INPUT_SLEW_S
+from bioadc.asic.netlist import Netlist
+
+
+@dataclass(frozen=True)
+class Clocking:
+    """By the design's own ports. `cells` are the strobes in the order of a handshake, each with
+    the delay of its cell. `synchronous` are the other ports that `main` times."""
+
+    main: Sequence[str]
+    period_s: float
+    cells: Mapping[str, float]
+    others_s: Mapping[str, float]
+    synchronous: Sequence[str]
+
+    def periods_s(self, netlist: Netlist) -> dict[str, float]:
+        """Of each port that reaches a clock pin."""
+        clocks, handshake_s = netlist.clock_nets(), sum(self.cells.values())
+        known = dict.fromkeys(self.cells, handshake_s) | dict(self.others_s)
+        ports = (name for name, nets in netlist.inputs.items() if clocks & {*nets})
+        return {
+            name: known.get(name, self.period_s) for name in ports if name in (*known, *self.main)
+        }
+
+
+def constraints(netlist: Netlist, library: Library, clocking: Clocking) -> str:
+    return "".join(f"{line}\n" for line in _lines(netlist, library, clocking))
+
+
+def ports(*names: str) -> str:
+    """Tcl must take a name as text, whatever it holds."""
+    patterns = ("".join(c if c.isalnum() or c in "_*" else "?" for c in name) for name in names)
+    return f"[get_ports {{{' '.join(patterns)}}}]"
+
+
+def clock_name(port: str) -> str:
+    return "".join(each if each.isalnum() else "_" for each in port)
+
+
+def _lines(netlist: Netlist, library: Library, clocking: Clocking) -> Iterator[str]:
+    def time(seconds: float) -> str:
+        return f"{seconds / library.second:.6g}"
+
+    def bits(names: Sequence[str]) -> str:
+        widths = netlist.inputs | netlist.outputs
+        return ports(*(name + "?*?" * (len(widths[name]) > 1) for name in names)).replace(
+            "?*?", "[*]"
+        )
+
+    periods = clocking.periods_s(netlist)
+    main = next((clock_name(name) for name in clocking.main if name in periods), None)
+    yield f"# {netlist.top}, written by bioadc. Times are in units of {library.second * 1e9:g} ns."
+    for name, period_s in periods.items():
+        yield f"create_clock -name {clock_name(name)} -period {time(period_s)} {ports(name)}"
+    yield from _divided_clocks(netlist, periods)
+    yield "set_propagated_clock [all_clocks]"
+    yield f"set_input_transition {time(INPUT_SLEW_S)} [all_inputs]"
+
+    timed = [name for name in clocking.synchronous if main and name not in periods]
+    for command, own in (
+        ("set_input_delay", netlist.inputs),
+        ("set_output_delay", netlist.outputs),
+    ):
+        if names := [name for name in own if name in timed]:
+            yield f"{command} -clock {main} {time(clocking.period_s / 8)} {bits(names)}"
+    if free := [name for name in netlist.inputs if name not in (*timed, *periods)]:
+        yield "\n# The reset, and inputs that may change at any time."
+        yield f"set_false_path -from {bits(free)}"
+
+    cells = {name: delay_s for name, delay_s in clocking.cells.items() if name in periods}
+    order = list(clocking.cells)
+    if cells:
+        yield "\n# Bundling: a path from one strobe to a later one has the cells between them."
+    for first, then in permutations(cells, 2):
+        start, stop = order.index(first), order.index(then)
+        between = (order * 2)[start + 1 : stop + 1 + len(order) * (stop < start)]
+        yield from _crossing(first, then, time(sum(clocking.cells[each] for each in between)))
+    unrelated = [
+        (first, then)
+        for first, then in permutations(periods, 2)
+        if not {first, then} <= {*cells} and not {first, then} <= {*clocking.main}
+    ]
+    if unrelated:
+        yield "\n# Crossings between unrelated clocks: a bit has one step of the faster."
+    for first, then in unrelated:
+        yield from _crossing(first, then, time(min(periods[first], periods[then])))
+
+
+def _crossing(first: str, then: str, limit: str) -> Iterator[str]:
+    path = f"-from [get_clocks {clock_name(first)}] -to [get_clocks {clock_name(then)}]"
+    yield f"set_max_delay {limit} {path}"
+    yield f"set_false_path -hold {path}"
+
+
+def _divided_clocks(netlist: Netlist, periods: Mapping[str, float]) -> Iterator[str]:
+    """A flip-flop that clocks others does so at half its own rate at most."""
+    clocks, names, drivers = netlist.clock_nets(), netlist.instance_names(), netlist.drivers()
+    for each in netlist.in_order():
+        for pin, net in each.drives():
+            storage = each.cell.storage
+            if not storage or storage.is_latch or net not in clocks:
+                continue
+            source, falls = each.nets[storage.clock[0]], not storage.clock[1]
+            while source in drivers and not drivers[source][0].cell.storage:
+                before = drivers[source][0]
+                falls ^= before.cell.truth == 0b01 and len(before.cell.inputs) == 1
+                source = next((n for _, n in before.reads() if n in clocks), 0)
+            roots = [ports(name) for name in periods if source in netlist.inputs[name]]
+            if source in drivers:
+                roots = [f"[get_pins {names[drivers[source][0]]}/{drivers[source][1]}]"]
+            for root in roots:
+                edges = "{2 4 6}" if falls else "{1 3 5}"
+                yield (
+                    f"create_generated_clock -name {names[each]} -source {root} -edges {edges} "
+                    f"[get_pins {names[each]}/{pin}]"
+                )

@@ -1,0 +1,86 @@
+"""Setup, hold and the delay cells' least delays, from OpenSTA."""
+
+import gzip
+import re
+import shutil
+import subprocess
+from pathlib import Path
+from typing import Any
+
+from bioadc.asic.cells import Library
+from bioadc.asic.constraints import Clocking, clock_name
+from bioadc.asic.netlist import Netlist
+from bioadc.base.builds import first_error
+from bioadc.base.errors import BioadcError
+from bioadc.base.scratch import Scratch
+
+_PATIENCE_S = 600
+_SCRIPT = """\
+read_liberty cells.lib
+read_verilog netlist.v
+link_design {{{top}}}
+read_sdc constraints.sdc
+proc worst {{label args}} {{
+  foreach path [eval find_timing_paths $args] {{ puts "slack $label [get_property $path slack]" }}
+}}
+worst setup -path_delay max
+worst hold -path_delay min
+"""
+
+
+def find_opensta() -> str | None:
+    return shutil.which("sta") or shutil.which("opensta")
+
+
+def timing(
+    netlist: Netlist, library: Library, clocking: Clocking, files: dict[str, str]
+) -> dict[str, Any] | None:
+    """`files` are `netlist.v` and `constraints.sdc`. None without OpenSTA."""
+    if not (program := find_opensta()):
+        return None
+    cells = [name for name in clocking.cells if name in clocking.periods_s(netlist)]
+    script = _SCRIPT.format(top=netlist.top) + "".join(_least_delays(cells)) + "puts finished\n"
+    with Scratch() as scratch:
+        raw = library.path.read_bytes()
+        Path(scratch, "cells.lib").write_bytes(
+            gzip.decompress(raw) if raw[:2] == b"\x1f\x8b" else raw
+        )
+        for name, text in {**files, "run.tcl": script}.items():
+            Path(scratch, name).write_text(text, encoding="utf-8")
+        try:
+            done = subprocess.run(
+                [program, "-no_init", "-no_splash", "-exit", "run.tcl"],
+                cwd=scratch,
+                input="",
+                capture_output=True,
+                text=True,
+                errors="replace",
+                timeout=_PATIENCE_S,
+            )
+        except subprocess.TimeoutExpired:
+            raise BioadcError(f"OpenSTA still ran after {_PATIENCE_S} s") from None
+    output = done.stdout + done.stderr
+    if "finished" not in output.split() or re.search(r"(?m)^Error: (?!cells\.lib)", output):
+        raise BioadcError(f"OpenSTA failed: {first_error(output)}")
+    slacks: dict[str, float] = {}
+    for label, slack in re.findall(r"(?m)^slack (\S+) (-?[\d.]+)$", output):
+        slacks[label] = min(slacks.get(label, float("inf")), float(slack) * library.second)
+    setup, hold = slacks.get("setup"), slacks.get("hold")
+    return {
+        "setup_slack_s": setup,
+        "hold_slack_s": hold,
+        "met": all(each is None or each >= 0 for each in (setup, hold)),
+        "least_delay_s": {name: max(-slacks.get(clock_name(name), 0.0), 0.0) for name in cells},
+    }
+
+
+def _least_delays(cells: list[str]) -> list[str]:
+    """With no time allowed from the strobe before, the slack is what a cell must cover."""
+    lines = []
+    for before, name in zip(
+        map(clock_name, cells[-1:] + cells), map(clock_name, cells), strict=False
+    ):
+        for end in (f"[get_clocks {name}]", "[all_outputs]"):
+            path = f"-from [get_clocks {before}] -to {end}"
+            lines.append(f"set_max_delay 0 {path}\nworst {name} -path_delay max {path}\n")
+    return lines

@@ -1,0 +1,1 @@
+"""A digital half as standard cells, and what they draw on a recording."""
