@@ -1,6 +1,8 @@
 // The native engine's core, as a netlist of cells without delays. It counts each net's toggles.
 // Only what reads a net that changed is evaluated, so a gated clock saves time as it saves power.
 
+#include <stddef.h>
+
 #include <vector>
 
 struct Gate {
