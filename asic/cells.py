@@ -88,6 +88,10 @@ class Cell:
     def clock_pin(self) -> str | None:
         return self.storage.clock[0] if self.storage else self.gate.clock if self.gate else None
 
+    @property
+    def data_pin(self) -> str | None:
+        return self.storage.data if self.storage else self.gate.enable if self.gate else None
+
 
 @dataclass(frozen=True)
 class Library:

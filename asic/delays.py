@@ -61,8 +61,10 @@ def add_buffers(netlist: Netlist, library: Library) -> None:
     for _ in range(_HOLD_ROUNDS):
         if not (early := _too_early(netlist)):
             return
+        nets = sorted({instance.nets[pin] for instance, pin in early})
+        later = {net: _buffered(netlist, buffer, net) for net in nets}
         for instance, pin in early:
-            instance.nets[pin] = _buffered(netlist, buffer, instance.nets[pin])
+            instance.nets[pin] = later[instance.nets[pin]]
 
 
 def _buffered(netlist: Netlist, buffer: Cell, net: int) -> int:
@@ -104,10 +106,10 @@ def _too_early(netlist: Netlist) -> list[tuple[Instance, str]]:
                 earliest[net] = min(earliest[source] + delay for source, delay in arcs)
     found = []
     for each in netlist.instances:
-        if (storage := each.cell.storage) and not storage.is_latch:
-            clock, data = each.nets[storage.clock[0]], each.nets[storage.data]
-            tables = each.cell.holds.get(storage.data, [])
+        if (pin := each.cell.data_pin) and each.cell.clock_pin:
+            clock, data = each.nets[each.cell.clock_pin], each.nets[pin]
+            tables = each.cell.holds.get(pin, [])
             hold = max([0.0, *(t.at(delays.slews[clock], delays.slews[data]) for t in tables)])
             if earliest[data] < (1 + _SKEW_MARGIN) * latest[clock] + hold:
-                found.append((each, storage.data))
+                found.append((each, pin))
     return found

@@ -23,8 +23,9 @@ delete t:$print t:$check
 opt -nosdff
 wreduce
 alumacc
-memory -nomap
+memory -nomap -nordff
 opt -nosdff -full
+{memories}
 memory_map
 setattr -unset init
 opt -nosdff -full
@@ -60,6 +61,7 @@ def map_to_cells(
     script = _SCRIPT.format(
         reading=reading,
         top=top,
+        memories="techmap -map memory.v" if gate else "",
         gating=gating if gate else "",
         kinds=" ".join(f"-cell {kind} x" for kind in kinds),
     )
@@ -67,6 +69,7 @@ def map_to_cells(
         **files,
         "storage.v": "".join(kinds.values()) + gate,
         "cells.genlib": "".join(_genlib(library)),
+        "memory.v": Path(__file__).with_name("memory.v").read_text(encoding="utf-8"),
         "ripple.v": _RIPPLE,
         "area.abc": _AREA,
     }

@@ -63,14 +63,16 @@ def timing(
     if "finished" not in output.split() or re.search(r"(?m)^Error: (?!cells\.lib)", output):
         raise BioadcError(f"OpenSTA failed: {first_error(output)}")
     slacks: dict[str, float] = {}
-    for label, slack in re.findall(r"(?m)^slack (\S+) (-?[\d.]+)$", output):
+    for label, slack in re.findall(r"(?m)^slack (\S+) (-?\d[\d.e+-]*)$", output):
         slacks[label] = min(slacks.get(label, float("inf")), float(slack) * library.second)
+    if not slacks and clocking.periods_s(netlist):
+        raise BioadcError("OpenSTA found no path to time; check its version, or uninstall it")
     setup, hold = slacks.get("setup"), slacks.get("hold")
     return {
         "setup_slack_s": setup,
         "hold_slack_s": hold,
         "met": all(each is None or each >= 0 for each in (setup, hold)),
-        "least_delay_s": {name: max(-slacks.get(clock_name(name), 0.0), 0.0) for name in cells},
+        "least_delay_s": {name: max(0.0, -slacks.get(clock_name(name), 0.0)) for name in cells},
     }
 
 

@@ -45,7 +45,9 @@ def map_setup(setup: Setup, library: Library) -> Mapped:
     parts = sorted(part_names(setup.chain.checked_core()), key=len, reverse=True)
 
     def part_of(name: str) -> str:
-        return next((each for each in parts if name.startswith(f"{each}_")), _instance_of(name))
+        if (port := name.partition("[")[0]) in design.outputs:  # its register has no other name
+            return f"port {port}"
+        return next((each for each in parts if name.startswith(f"{each}_")), _REST)
 
     pins = {name: name for name in (*design.inputs, *design.outputs)}
     return Mapped(netlist, netlist, _clocking(setup.chain, pins), part_of)
