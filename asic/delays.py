@@ -106,10 +106,10 @@ def _too_early(netlist: Netlist) -> list[tuple[Instance, str]]:
                 earliest[net] = min(earliest[source] + delay for source, delay in arcs)
     found = []
     for each in netlist.instances:
-        if (pin := each.cell.data_pin) and each.cell.clock_pin:
-            clock, data = each.nets[each.cell.clock_pin], each.nets[pin]
-            tables = each.cell.holds.get(pin, [])
+        if (data_pin := each.cell.data_pin) and each.cell.clock_pin:
+            clock, data = each.nets[each.cell.clock_pin], each.nets[data_pin]
+            tables = each.cell.holds.get(data_pin, [])
             hold = max([0.0, *(t.at(delays.slews[clock], delays.slews[data]) for t in tables)])
             if earliest[data] < (1 + _SKEW_MARGIN) * latest[clock] + hold:
-                found.append((each, pin))
+                found.append((each, data_pin))
     return found

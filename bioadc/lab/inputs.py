@@ -6,7 +6,7 @@ from pathlib import Path
 
 from bioadc.lab.settings import Setup
 
-_OPTIONS = ("recording", "noise", "config", "rtl", "chain")
+_OPTIONS = ("recording", "noise", "config", "rtl", "chain", "liberty")
 
 
 def files_read(

@@ -71,13 +71,9 @@ def compare(
     selection = Selection(recording, **only(SelectionOptions, options))
     stimulus(selection, setups[0].chain)  # so that a fault in the file shows at once
 
-    inputs = files_read(options, setups, chain=chain, recording=recording)
     cells = None if liberty is None else read_library(Path(liberty).expanduser()).path
-    with (
-        nullcontext()
-        if out is None
-        else new_folder(out, [*inputs, *filter(None, [cells])]) as folder
-    ):
+    inputs = files_read(options, setups, chain=chain, recording=recording, liberty=cells)
+    with nullcontext() if out is None else new_folder(out, inputs) as folder:
         results = {}
         judge = partial(_judge, Path.cwd(), selection, cells)
         jobs = run_jobs(judge, setups[::-1], workers=workers)  # the slowest are listed last

@@ -57,7 +57,7 @@ def gates(
         source = stimulus(replace(selection, seconds=USUAL_SECONDS), setup.chain)
         notes.append(f"this is the first {USUAL_SECONDS:g} s; --seconds takes more")
 
-    inputs = [path, *files_read(options, [setup], chain=chain, recording=recording, rtl=rtl)]
+    inputs = files_read(options, [setup], chain=chain, recording=recording, rtl=rtl, liberty=path)
     with nullcontext() if out is None else new_folder(out, inputs) as folder:
         mapped, played = map_setup(setup, library), source.recording
         heading = f"{mapped.netlist.top} on {library.name}, written by bioadc. No layout is made."
