@@ -116,10 +116,11 @@ def _judge(
 
 def _gates(setup: Setup, source: Stimulus, cells: Path) -> dict[str, Any]:
     from bioadc.lab.gates.mapped import map_setup  # few comparisons need these
-    from bioadc.lab.gates.power import USUAL_SECONDS, run_gates
+    from bioadc.lab.gates.power import run_gates, usual_seconds
 
-    library, seconds = read_library(cells), min(source.recording.seconds, USUAL_SECONDS)
-    found = run_gates(setup, source, seconds, map_setup(setup, library), library).figures
+    mapped = map_setup(setup, library := read_library(cells))
+    seconds = min(source.recording.seconds, usual_seconds(mapped))
+    found = run_gates(setup, source, seconds, mapped, library).figures
     digital = {f"digital_{name}": found[name] for name in ("area_um2", "power_w")}
     return digital | {"digital_library": library.name, "digital_seconds": seconds}
 

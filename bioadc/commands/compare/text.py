@@ -31,9 +31,8 @@ def _digital(chain: Mapping[str, Any]) -> dict[str, str]:
         return {}
     return {
         "Digital area": f"{chain['digital_area_um2']:.0f} µm²",
-        f"Digital power, first {chain['digital_seconds']:.3g} s": format_si(
-            chain["digital_power_w"], "W", 3
-        ),
+        "Digital power": format_si(chain["digital_power_w"], "W", 3),
+        "Toggles counted over": f"the first {chain['digital_seconds']:.3g} s",
     }
 
 

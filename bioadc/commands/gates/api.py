@@ -17,7 +17,7 @@ from bioadc.base.text import printable
 from bioadc.base.units import format_si
 from bioadc.cosim.chains import ChainLike
 from bioadc.lab.gates.mapped import Mapped, map_setup
-from bioadc.lab.gates.power import USUAL_SECONDS, run_gates
+from bioadc.lab.gates.power import run_gates, usual_seconds
 from bioadc.lab.inputs import files_read
 from bioadc.lab.options import ChipOptions, Rtl, SelectionOptions, only, spelled_out
 from bioadc.lab.settings import prepare
@@ -53,13 +53,14 @@ def gates(
     setup = prepare(chain, "ecg", rtl=rtl, **only(ChipOptions, options))
     selection = Selection(recording, **only(SelectionOptions, options))
     source, notes = stimulus(selection, setup.chain), [LEFT_OUT]
-    if selection.seconds is None and source.recording.seconds > USUAL_SECONDS:
-        source = stimulus(replace(selection, seconds=USUAL_SECONDS), setup.chain)
-        notes.append(f"this is the first {USUAL_SECONDS:g} s; --seconds takes more")
 
     inputs = files_read(options, [setup], chain=chain, recording=recording, rtl=rtl, liberty=path)
     with nullcontext() if out is None else new_folder(out, inputs) as folder:
-        mapped, played = map_setup(setup, library), source.recording
+        mapped = map_setup(setup, library)
+        if selection.seconds is None and source.recording.seconds > (most := usual_seconds(mapped)):
+            source = stimulus(replace(selection, seconds=most), setup.chain)
+            notes.append(f"this is the first {most:g} s; --seconds takes more")
+        played = source.recording
         heading = f"{mapped.netlist.top} on {library.name}, written by bioadc. No layout is made."
         files = {
             "netlist.v": mapped.netlist.verilog([" ".join(printable(heading).split())]),

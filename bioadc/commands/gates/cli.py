@@ -1,6 +1,6 @@
 """Map a digital half to standard cells, and give its area, power and timing.
 
-The netlist runs in the closed loop on the recording, 10 s of it unless --seconds says otherwise.
+The netlist runs in the closed loop on the recording, on up to 10 s unless you give --seconds.
 """
 
 import argparse

@@ -17,9 +17,7 @@ from bioadc.lab.gates.mapped import Mapped
 from bioadc.lab.settings import Setup
 from bioadc.lab.stimulus import Stimulus
 
-#: Of a recording, unless the user asks for more.
-USUAL_SECONDS = 10.0
-
+_USUAL_SECONDS, _USUAL_CLOCKS, _TWO_BEATS_S = 10, 10**6, 2
 _BIN_S, _MOST_BINS = 0.005, 2000
 
 
@@ -30,6 +28,11 @@ class GateRun:
     figures: dict[str, Any]
     time_s: NDArray[np.float64]
     power_w: NDArray[np.float64]
+
+
+def usual_seconds(mapped: Mapped) -> float:
+    """Of a recording, unless the user asks for more."""
+    return min(max(round(_USUAL_CLOCKS * mapped.clocking.period_s), _TWO_BEATS_S), _USUAL_SECONDS)
 
 
 def run_gates(
