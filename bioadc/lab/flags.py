@@ -108,6 +108,9 @@ def add_file_facts(parser: argparse._ActionsContainer) -> None:
     parser.add_argument(
         "--unit", help="if the file does not say: V, mV, uV, or the size of a count, as in 44.9nV"
     )
+    parser.add_argument(
+        "--time", metavar="COLUMN", help="a table's time column, as in t or 't (ms)'; or none"
+    )
 
 
 def add_selection(parser: argparse.ArgumentParser) -> None:

@@ -52,6 +52,7 @@ class StretchOptions(TypedDict, total=False):
     seconds: float | None
     rate: float | None
     unit: str | None
+    time: str | int | None
 
 
 class SelectionOptions(StretchOptions, total=False):

@@ -35,6 +35,7 @@ class Selection:
     rate: float | None = None
     unit: str | None = None
     noise: PathLike | None = None
+    time: str | int | None = None
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,10 @@ def stimulus(selection: Selection, chain: Chain) -> Stimulus:
         return Stimulus(recording, sampled(driven))
     if chain.adc_only:
         raise BioadcError("--noise comes in by the electrodes, which --adc-only drops; choose one")
-    noise = _scaled_noise(_open_noise(selection.noise), recording, chain.electrodes.noise)
+    recorded = _open_noise(selection.noise)
+    noise = _scaled_noise(recorded, recording, chain.electrodes.noise)
+    notes = (*recording.notes, *(f"in the noise, {note}" for note in recorded.notes))
+    recording = replace(recording, notes=notes)
     return Stimulus(recording, Sum(sampled(driven), noise))
 
 
@@ -76,8 +80,9 @@ def _open(selection: Selection, channel: str | int | None) -> Recording:
             unit=selection.unit,
             start=selection.start or 0.0,
             seconds=selection.seconds,
+            time=selection.time,
         )
-    for option in ("channel", "rate", "unit", "start"):
+    for option in ("channel", "rate", "unit", "start", "time"):
         if getattr(selection, option) not in (None, 0):
             raise BioadcError(f"--{option} is for a recording, and none is named; add its path")
     seconds = _DEMO_SECONDS if selection.seconds is None else selection.seconds

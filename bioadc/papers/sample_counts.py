@@ -27,6 +27,7 @@ class Trace:
     kind: str
     rate_hz: float
     shares: np.ndarray
+    notes: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, recording: Recording, kind: str) -> "Trace":
@@ -39,7 +40,9 @@ class Trace:
         if not np.ptp(volts):
             raise BioadcError(f"{recording.source} is flat; choose another --channel")
         shares = (volts - volts.min()) / np.ptp(volts)
-        return cls(recording.source, recording.channel, kind, recording.rate_hz, shares)
+        return cls(
+            recording.source, recording.channel, kind, recording.rate_hz, shares, recording.notes
+        )
 
 
 def count_samples(trace: Trace, bits: int) -> dict[str, Any]:

@@ -1,23 +1,207 @@
-"""Telling a time or index column from a signal by its values."""
+"""Telling clocks and counters from signals, by their headings and all their values."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
-from bioadc.recordings.source import Samples
+from bioadc.recordings.headings import SECONDS_PER, is_time_name, name_and_unit, names_a_signal
+from bioadc.recordings.pieces import CHUNK, extremes
+from bioadc.recordings.scales import volts_per
+from bioadc.recordings.source import FileFault, Reader, Samples
+from bioadc.recordings.timing import Gaps
 
-_FEWEST_ROWS = 4
+NO_TIME = "none"
+
+_INDEX_NAME = re.compile(
+    r"(?i)index|\bidx|seq|counter|packet|^unnamed: 0"
+    r"|^(#|n|nr|no|row|(sample|frame).?(#|no|nr|id|num\w*|count))\.?$"
+)
+_FEWEST_STEPS = 3
+_EPOCH_S = (0.9e9, 4e9)  # seconds since 1970, from 1998 to 2096
 
 
-def looks_like_axis(values: Samples) -> bool:
-    """Whether the values climb steadily like a clock, or by one like a counter that may wrap."""
-    steps = np.diff(values[np.isfinite(values)])
-    if len(steps) < _FEWEST_ROWS - 1:
-        return False
-    if np.mean(steps == 1) >= 0.9:
+@dataclass(frozen=True)
+class Column:
+    """`name` and `unit` are as the file has them. `label` stands in where it has no name."""
+
+    name: str
+    label: str
+    unit: str
+    length: int
+    read: Reader
+    is_clock: bool = False
+    notes: tuple[str, ...] = ()
+
+    @property
+    def title(self) -> str:
+        return self.name or self.label
+
+    def opening(self) -> Samples:
+        values = self.read(0, min(self.length, CHUNK))
+        return values[np.abs(values) < 1e30]
+
+
+@dataclass(frozen=True)
+class Counter:
+    """`lap` is the number of samples after which it wraps, or 1."""
+
+    gaps: Gaps
+    lap: int
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Roles:
+    """Places in the list of columns."""
+
+    signals: list[int]
+    clocks: list[int]
+    counters: list[int]
+    notes: list[str]
+
+
+def assign_roles(columns: Sequence[Column], time: int | str | None) -> Roles:
+    """`time` is the place of the column that the user named, NO_TIME, or None."""
+    rest = [i for i in range(len(columns)) if i != time]
+    clocks = [i for i in rest if _is_headed_as_time(columns[i])]
+    rest = [i for i in rest if i not in clocks]
+    unsure = [i for i in rest if len(columns) > 1 and not volts_per(columns[i].unit)]
+    headed = [i for i in unsure if _is_headed_as_index(columns[i])]
+    unsure = [i for i in unsure if i not in headed and time != NO_TIME]
+    counters = [i for i in unsure if count_step(columns[i])]
+    guessed: list[int] = []
+    for i in unsure:
+        column = columns[i]
+        if i in counters or names_a_signal(column.name):
+            continue
+        leads = i == min(set(rest) - {*headed, *counters})
+        if epoch_scale(column) and _rises_like_a_clock(column):
+            clocks.append(i)
+        elif guessed and np.array_equal(column.opening(), columns[guessed[0]].opening()):
+            guessed.append(i)  # ngspice writes the time again before each signal
+        elif not (clocks or guessed) and time is None and (leads or not column.name):
+            guessed += [i] * _rises_like_a_clock(column)
+    signals = [i for i in rest if i not in {*clocks, *headed, *counters, *guessed}]
+    if not signals and (counters or guessed):  # nothing but ramps
+        signals = [max(counters + guessed)]
+        counters, guessed = ([i for i in each if i != signals[0]] for each in (counters, guessed))
+    notes = [
+        f"{columns[i].title!r} rises like a {role}, so it is no channel; --time none makes it one"
+        for role, places in (("clock", guessed[:1]), ("counter", counters))
+        for i in places
+        # A table's first column numbers its rows so often that it goes without saying.
+        if role == "clock" or i > 0 or names_a_signal(columns[i].name)
+    ]
+    used = sorted(clocks + guessed) if time is None else [time] if isinstance(time, int) else []
+    counting = [] if time == NO_TIME else sorted(headed + counters)
+    return Roles(signals, used, counting, notes)
+
+
+def find_column(columns: Sequence[Column], wanted: str | int) -> tuple[int, str]:
+    """The place of the column that `--time` names, and the unit given with it."""
+    text = str(wanted).strip()
+    for name, unit in ((text, ""), name_and_unit(text)):
+        found = [i for i, c in enumerate(columns) if c.title.casefold() == name.casefold()]
+        if len(found) > 1:
+            raise FileFault(f"columns {found} are all named {name!r}; give --time the index")
+        if found or (name.isdecimal() and int(name) < len(columns)):
+            return found[0] if found else int(name), unit
+    names = ", ".join(column.title for column in columns[:20])
+    raise FileFault(f"no column {text!r} for --time; give none, an index from 0, or one of {names}")
+
+
+def epoch_scale(column: Column) -> float | None:
+    """Seconds in a unit, if the values are Unix times."""
+    values = column.opening()
+    for scale in (1.0, 1e-3, 1e-6, 1e-9) if len(values) else ():
+        low, high = scale * np.quantile(values, [0.1, 0.9])
+        # A device's count of microseconds is as large after a while, but rises far faster.
+        if _EPOCH_S[0] < low and high < min(_EPOCH_S[1], low + len(values) / 2):
+            return scale
+    return None
+
+
+def count_step(column: Column) -> int:
+    """The fixed step by which whole numbers rise, but for wraps and losses; otherwise 0."""
+    values = column.opening()
+    if len(values) <= _FEWEST_STEPS or (values % 1).any():
+        return 0
+    step = np.quantile(np.diff(values), 0.5, method="higher")
+    regular = falls = total = 0
+    for _, steps in _steps(column):
+        if step <= 0 or (steps[steps > 0] % step).any():
+            return 0
+        regular, falls = regular + (steps == step).sum(), falls + (steps < -1.5 * step).sum()
+        total += len(steps)
+    return int(step) if regular >= 0.7 * total and regular + falls >= 0.8 * total else 0
+
+
+def read_counter(column: Column, step: int) -> Counter:
+    low, high = extremes(column.read, column.length) or (0, 0)
+    period = high - low + step
+    deepest = min(steps.min(initial=0) for _, steps in _steps(column))
+    wraps = deepest < -period / 2
+    if wraps and low >= 0 and (deepest > step - period or low > step):  # never seen at both ends
+        period = 2 ** int(high).bit_length()
+    gaps: list[tuple[int, int]] = []
+    for rows, steps in _steps(column):
+        advances = (steps % period if wraps else steps) // step
+        # Rows out of order would otherwise pass for the loss of almost a whole lap.
+        if (advances < 0).any() or (wraps and period > 32 * step and (steps == -step).any()):
+            row = rows[np.argmax((advances < 0) | (steps == -step))] + 1
+            note = f"counter {column.title!r} runs backwards at data row {row}, so it is not used"
+            return Counter((), 1, (note,))
+        gaps += [(int(rows[i]), int(advances[i]) - 1) for i in np.flatnonzero(advances > 1)]
+    notes = []
+    if gaps:
+        notes.append(f"counter {column.title!r} jumps: {sum(n for _, n in gaps)} samples were lost")
+    if repeats := sum(int((steps == 0).sum()) for _, steps in _steps(column)):
+        notes.append(f"counter {column.title!r} stands still in {repeats} rows, which are kept")
+    return Counter(tuple(gaps), int(period // step) if wraps else 1, tuple(notes))
+
+
+def _steps(column: Column) -> Iterator[tuple[NDArray[np.intp], Samples]]:
+    """Rows, and the change from the row before, wherever both have a value."""
+    for first in range(0, column.length - 1, CHUNK):
+        values = column.read(first, min(CHUNK + 1, column.length - first))
+        steps = np.diff(np.where(np.abs(values) < 1e30, values, np.nan))
+        valid = np.flatnonzero(np.isfinite(steps))
+        yield first + 1 + valid, steps[valid]
+
+
+def _seldom_falls(column: Column) -> bool:
+    values = column.opening()
+    steps = np.diff(values)
+    return bool(not len(steps) or np.mean(steps < 0) < 0.26 or steps.sum() > 0.8 * np.ptp(values))
+
+
+def _is_headed_as_time(column: Column) -> bool:
+    if column.is_clock or column.unit.lower() in SECONDS_PER:
         return True
-    if steps.min() < 0 or not steps.any():
-        return False
-    # A short piece of a slow wave may also rise throughout, but not for long, nor evenly.
+    return not volts_per(column.unit) and is_time_name(column.name)
+
+
+def _is_headed_as_index(column: Column) -> bool:
+    return bool(_INDEX_NAME.search(column.name)) and _seldom_falls(column)
+
+
+def _rises_like_a_clock(column: Column) -> bool:
+    steps = np.diff(column.opening())
     rises = steps[steps > 0]
-    return len(rises) >= 64 or bool(
-        len(rises) >= _FEWEST_ROWS - 1 and np.quantile(rises, 0.9) <= 2.01 * np.quantile(rises, 0.1)
+    if len(rises) < _FEWEST_STEPS:
+        return False
+    if epoch_scale(column):
+        return _seldom_falls(column)
+    if any((each < 0).any() for _, each in _steps(column)):
+        return False
+    low, high = np.quantile(rises, [0.1, 0.9])
+    # A piece of a slow wave also rises throughout, but its slope changes gently.
+    abrupt = np.abs(np.diff(np.log(rises))) > 0.3
+    thirds = [part.mean() for part in np.array_split(steps, 3)]
+    steady = max(thirds) < 1.05 * min(thirds) or (high <= 2.01 * low and len(rises) < 8)
+    return bool(
+        steady or (len(rises) >= 32 and abrupt.sum() >= 5 and len(rises) > len(steps) * 0.95)
     )

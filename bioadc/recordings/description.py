@@ -12,6 +12,7 @@ from bioadc.recordings.opening import (
     volts_of,
 )
 from bioadc.recordings.pieces import extremes
+from bioadc.recordings.source import Asked
 
 
 @dataclass(frozen=True)
@@ -39,13 +40,17 @@ class RecordingDescription:
 
 
 def info(
-    recording: PathOrArray, *, rate: float | None = None, unit: str | None = None
+    recording: PathOrArray,
+    *,
+    rate: float | None = None,
+    unit: str | None = None,
+    time: str | int | None = None,
 ) -> RecordingDescription:
     """List a file's channels. For whatever it lacks, a note names the option that supplies it."""
     check_options(rate, unit)
     name = source_name(recording)
     with naming(name):
-        found = read_source(recording)
+        found = read_source(recording, Asked(rate, time))
     channels = []
     notes = list(found.notes)
     for index, channel in enumerate(found.channels):
@@ -53,7 +58,7 @@ def info(
         volts, span_mv = volts_of(channel, unit), None
         if channel.length > MAX_SAMPLES:
             notes.append(f"channels of over {MAX_SAMPLES // 10**6} million samples are not scanned")
-        elif volts:
+        elif volts and not channel.fault:
             with naming(name):
                 span = extremes(channel.read, channel.length)
             if span:

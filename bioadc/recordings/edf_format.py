@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bioadc.recordings.scales import COUNTS, stated_unit, volts_per
+from bioadc.recordings.scales import COUNTS, NOT_A_VOLTAGE, stated_unit, volts_per
 from bioadc.recordings.source import (
     Channel,
     FileFault,
@@ -16,6 +16,7 @@ from bioadc.recordings.source import (
     Segment,
     Source,
     joined,
+    length_note,
     printable,
     shifted,
 )
@@ -28,7 +29,11 @@ _DAMAGED = "its EDF header is damaged; export the recording again"
 
 def is_edf(head: bytes) -> bool:
     # A line break tells a text table that begins with a padded 0 from an EDF header.
-    return head.startswith(_BDF) or (head.startswith(_EDF) and not re.search(rb"[\r\n]", head))
+    head = head.replace(b"\0", b" ")
+    unbroken = not re.search(rb"[\r\n]", head) or re.fullmatch(
+        rb"\d+ *\D{44}[-\d .,]{20}", head[184:]
+    )
+    return head.startswith(_BDF) or bool(head.startswith(_EDF) and unbroken)
 
 
 @dataclass(frozen=True)
@@ -37,6 +42,7 @@ class _Layout:
     header: bytes
     signal_bytes: tuple[int, ...]  # in one data record, annotation signals included
     records: int
+    notes: tuple[str, ...]
 
     @property
     def record_bytes(self) -> int:
@@ -70,7 +76,7 @@ def read_edf(path: Path) -> Source:
     except (ValueError, ArithmeticError):
         raise FileFault(_DAMAGED) from None
     family = "BDF" if layout.header.startswith(_BDF) else "EDF"
-    return Source(family + "+" * (layout.header[195:196] == b"+"), channels)
+    return Source(family + "+" * (layout.header[195:196] == b"+"), channels, layout.notes)
 
 
 def _read_layout(path: Path) -> _Layout:
@@ -80,27 +86,41 @@ def _read_layout(path: Path) -> _Layout:
         header = file.read(_BLOCK)
         if len(header) < _BLOCK:
             raise cut_header
-        signals = int(header[252:256])
-        if signals < 1 or int(header[184:192]) != _BLOCK * (signals + 1):
+        signals = int(header[252:256].replace(b"\0", b" "))
+        if signals < 1:
             raise FileFault(_DAMAGED)
         header += file.read(_BLOCK * signals)
     if len(header) < _BLOCK * (signals + 1):
         raise cut_header
+    header = _mended(header, signals)
     width = 3 if header.startswith(_BDF) else 2
     counts = header[_BLOCK + 216 * signals :]
     signal_bytes = tuple(width * int(counts[8 * i : 8 * i + 8]) for i in range(signals))
-    if min(signal_bytes) < 1:
+    if min(signal_bytes) < 0 or not sum(signal_bytes):
         raise FileFault(_DAMAGED)
     present = (size - len(header)) // sum(signal_bytes)
-    promised = int(header[236:244])  # -1 while a recorder is still writing
-    if present < promised:
-        raise FileFault(
-            f"it is truncated: {present} of {promised} data records are there; "
-            "copy or export it again"
-        )
+    promised = int(header[236:244].strip() or -1)  # -1 while a recorder is still writing
+    notes = (length_note("it", present, promised, "data records"),) * (0 < promised != present)
     if not present:
         raise FileFault("it holds no samples")
-    return _Layout(path, header, signal_bytes, promised if promised > 0 else present)
+    if present > promised > 0:
+        notes = (f"{notes[0]}; all are read",)
+    return _Layout(path, header, signal_bytes, present, notes)
+
+
+def _mended(header: bytes, signals: int) -> bytes:
+    """The header as the standard spells it. Writers pad with NULs and use their decimal comma."""
+    mended = bytearray(header.replace(b"\0", b" "))
+    mended[184:192] = b"%-8d" % len(header)
+    ranges, counts = _BLOCK + 104 * signals, _BLOCK + 216 * signals
+    digital = range(ranges + 16 * signals, ranges + 32 * signals, 8)
+    whole = (236, *digital, *range(counts, counts + 8 * signals, 8))
+    for start in (244, *range(ranges, ranges + 16 * signals, 8)):
+        mended[start : start + 8] = mended[start : start + 8].replace(b",", b".")
+    for start in whole:
+        field = re.sub(rb"[.,]0* *$", b"", mended[start : start + 8])
+        mended[start : start + 8] = field.ljust(8)
+    return bytes(mended)
 
 
 def _continuous_runs(layout: _Layout, record_s: float) -> list[tuple[int, int, float]]:
@@ -131,6 +151,8 @@ def _channel(
     name = printable(signal.label) or f"signal {index}"
     unit = stated_unit(printable(signal.physical_dimension), name)
     per_record = signal.samples_per_data_record
+    if not per_record:
+        return Channel.faulty(name, NOT_A_VOLTAGE, f"channel {name!r} holds no samples")
     rate_hz = float(f"{signal.sampling_frequency:.14g}")  # 1009 / 1.009 is 1000
     try:
         gain = (signal.physical_max - signal.physical_min) / (

@@ -1,30 +1,36 @@
 """Telling a file's format, from its content wherever that shows it."""
 
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from bioadc.base.errors import BioadcError
-from bioadc.recordings.array_formats import read_array, read_npy, read_npz, read_wav
+from bioadc.recordings.array_formats import read_array, read_npy, read_npz
 from bioadc.recordings.edf_format import is_edf, read_edf
-from bioadc.recordings.source import FileFault, Source, checked_size
+from bioadc.recordings.matlab_format import read_matlab
+from bioadc.recordings.source import Asked, Channel, FileFault, Samples, Source, checked_size
 from bioadc.recordings.text_format import read_text
+from bioadc.recordings.wav_format import read_wav
 from bioadc.recordings.wfdb_format import find_header, read_wfdb
+from bioadc.recordings.workbook_format import read_workbook
 
 PathOrArray = str | os.PathLike[str] | ArrayLike
 
-_FORMATS = "WFDB, EDF, BDF, WAV, NumPy or text"
+_FORMATS = "WFDB, EDF, BDF, WAV, NumPy, MATLAB, Excel or text"
+_OUT_OF_RANGE = 1e15  # instruments write 9.9e37 or the largest float for an overload
 _PROMISED = {".edf": "an EDF", ".bdf": "a BDF", ".wav": "a WAV", ".npy": "a NumPy"}
 _PROMISED |= {".npz": "a NumPy"}
 _FOREIGN = {
-    b"PK\x03\x04": "a zip archive or a workbook; unpack it, or save the sheet as CSV",
-    b"\xd0\xcf\x11\xe0": "an Office document; save the sheet as CSV",
+    b"PK\x03\x04": "a zip archive or a workbook that is no .xlsx; unpack it, or save it as .xlsx",
+    b"\xd0\xcf\x11\xe0": "an older or locked Office document; save it as .xlsx or CSV",
     b"\x1f\x8b": "compressed with gzip; unpack it first",
     b"%PDF": f"a PDF; export the samples as {_FORMATS}",
-    b"MATLAB": f"a MATLAB file with no WFDB header beside it; save the samples as {_FORMATS}",
     b"\x89HDF": f"an HDF5 file; save the samples as {_FORMATS}",
     b"version https://git-lfs": "a Git LFS pointer; fetch the recording with git lfs pull",
     b"<!DOCTYPE": "a web page; download the recording itself",
@@ -56,18 +62,29 @@ def local_path(source: str | os.PathLike[str]) -> Path:
     return Path(os.path.expanduser(source))
 
 
-def read_source(source: PathOrArray) -> Source:
+def read_source(source: PathOrArray, asked: Asked = Asked()) -> Source:
     found = (
-        _read_file(local_path(source))
+        _read_file(local_path(source), asked)
         if isinstance(source, str | os.PathLike)
-        else read_array(source)
+        else read_array(source, asked)
     )
-    if not any(channel.length for channel in found.channels):
-        raise FileFault("it holds no samples")
-    return found
+    if not any(channel.length for channel in found.signals or found.channels):
+        faults = (channel.fault for channel in found.channels if channel.fault)
+        raise FileFault(next(faults, "it holds no samples"))
+    if asked.time is not None and found.format.startswith(("WFDB", "EDF", "BDF", "WAV")):
+        raise FileFault(f"{found.format} has no time column; leave out --time")
+    return replace(found, channels=tuple(map(_within_range, found.channels)))
 
 
-def _read_file(path: Path) -> Source:
+def _within_range(channel: Channel) -> Channel:
+    def read(first: int, count: int) -> Samples:
+        samples = channel.read(first, count)
+        return np.where(np.abs(samples) < _OUT_OF_RANGE, samples, np.nan)
+
+    return replace(channel, read=read)
+
+
+def _read_file(path: Path, asked: Asked) -> Source:
     if header := find_header(path):
         return read_wfdb(header)
     if path.is_dir():
@@ -86,9 +103,15 @@ def _read_file(path: Path) -> Source:
     if head.startswith((b"RIFF", b"RIFX", b"RF64")) and head[8:12] == b"WAVE":
         return read_wav(path)
     if head.startswith(b"\x93NUMPY"):
-        return read_npy(path)
+        return read_npy(path, asked)
     if head.startswith(b"PK") and (suffix == ".npz" or b".npy" in head):
-        return read_npz(path)
+        return read_npz(path, asked)
+    if head.startswith(b"PK") and (
+        suffix in (".xlsx", ".xlsm") or re.search(rb"xl/|\[Content_|docProps", head)
+    ):
+        return read_workbook(path, asked)
+    if head.startswith(b"MATLAB ") or (suffix == ".mat" and b"\0" in head[:20]):
+        return read_matlab(path, asked)
     for magic, what in _FOREIGN.items():
         if head.startswith(magic):
             raise FileFault(f"this is {what}")
@@ -98,4 +121,4 @@ def _read_file(path: Path) -> Source:
         )
     if suffix == ".hea":
         raise FileFault("wfdb needs the header's extension in lower case; rename it")
-    return read_text(path)
+    return read_text(path, asked)

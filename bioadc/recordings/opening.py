@@ -5,6 +5,8 @@ import os
 from collections.abc import Sequence
 from numbers import Real
 
+import numpy as np
+
 from bioadc.base.errors import BioadcError, unknown
 from bioadc.recordings.formats import PathOrArray, local_path, naming, read_source, source_name
 from bioadc.recordings.gaps import bridged
@@ -17,11 +19,12 @@ from bioadc.recordings.scales import (
     parse_unit_option,
     volts_per,
 )
-from bioadc.recordings.source import Channel, FileFault, Reader, Samples
+from bioadc.recordings.source import Asked, Channel, FileFault, Reader, Samples, Source
 from bioadc.recordings.wfdb_format import find_header, read_beats, read_flutter
 
 MAX_HOURS = 72
 MAX_SAMPLES = 500_000_000
+_MOST_VOLTS = 1e9
 
 
 def open_recording(
@@ -32,12 +35,14 @@ def open_recording(
     unit: str | None = None,
     start: float | None = None,
     seconds: float | None = None,
+    time: str | int | None = None,
 ) -> Recording:
-    """Open one channel of a WFDB, EDF, BDF, WAV, NumPy or text file, or of an array.
+    """Open one channel of a WFDB, EDF, BDF, WAV, NumPy, MATLAB, Excel or text file, or an array.
 
     `channel` is a name or an index from 0; the default is the first voltage. `rate` (Hz) and
     `unit` (`mV`, or a scale such as `44.9nV/count`) supply what the file lacks, and overrule it
-    with a note. `start` and `seconds` choose a stretch. Raises BioadcError on bad input.
+    with a note. `start` and `seconds` choose a stretch. `time` names a table's time column, or is
+    "none". Raises BioadcError on bad input.
     """
     check_options(rate, unit)
     _check_number("--start", 0.0 if start is None else start, zero_allowed=True)
@@ -45,8 +50,10 @@ def open_recording(
         _check_number("--seconds", seconds)
     name = source_name(recording)
     with naming(name):
-        found = read_source(recording)
-        chosen = _choose(found.channels, channel)
+        found = read_source(recording, Asked(rate, time))
+        chosen = _choose(found, channel)
+        if chosen.fault or chosen.length < 2:
+            raise FileFault(chosen.fault or "fewer than 2 samples are no signal; record for longer")
         rate_hz, volts = rate_of(chosen, rate), volts_of(chosen, unit)
         if rate_hz is None or volts is None:
             raise FileFault("; and ".join(lacking(chosen, rate, unit)))
@@ -54,7 +61,10 @@ def open_recording(
         start_s = first / rate_hz
 
         def read_volts(offset: int, count: int) -> Samples:
-            return chosen.read(first + offset, count) * volts
+            samples = chosen.read(first + offset, count) * volts
+            if (np.abs(samples) > _MOST_VOLTS).any():
+                raise FileFault(f"it has values of over {_MOST_VOLTS:g} V; check them and --unit")
+            return samples
 
         whole, gaps = bridged(cached(read_volts, length), length, rate_hz, start_s)
 
@@ -109,6 +119,8 @@ def volts_of(channel: Channel, unit: str | None) -> float | None:
 
 def lacking(channel: Channel, rate: float | None, unit: str | None) -> list[str]:
     """What is still unknown, each with the option that supplies it."""
+    if channel.fault:
+        return [channel.fault]
     wants = []
     if rate_of(channel, rate) is None:
         wants.append(("the sample rate is not stated; give --rate in Hz", channel.rate_hint))
@@ -138,8 +150,8 @@ def _check_number(option: str, value: float, *, zero_allowed: bool = False) -> N
         raise BioadcError(f"{option} must be a finite number, {least}, not {value!r}")
 
 
-def _choose(channels: Sequence[Channel], wanted: str | int | None) -> Channel:
-    usable = [channel for channel in channels if may_be_voltage(channel.unit)]
+def _choose(found: Source, wanted: str | int | None) -> Channel:
+    channels, usable = found.channels, found.signals
     if not usable:
         units = ", ".join(sorted({str(channel.unit) for channel in channels}))
         raise FileFault(f"no channel is a voltage (it has {units})")

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bioadc.base.errors import BioadcError
+from bioadc.recordings.scales import may_be_voltage
 
 Samples = NDArray[np.float64]
 Reader = Callable[[int, int], Samples]
@@ -18,6 +19,14 @@ MAX_FILE_BYTES = 8 * 10**9
 
 class FileFault(BioadcError):
     """A reader's complaint, worded to follow the file's name. It never quotes the file's text."""
+
+
+@dataclass(frozen=True)
+class Asked:
+    """The user's options that bear on how a table's rows are put on a grid."""
+
+    rate: float | None = None
+    time: str | int | None = None
 
 
 @dataclass(frozen=True)
@@ -35,6 +44,11 @@ class Channel:
     notes: tuple[str, ...] = ()
     rate_hint: str = ""
     unit_hint: str = ""
+    fault: str = ""  # why this one cannot be read, which need not stop the others
+
+    @classmethod
+    def faulty(cls, name: str, unit: str | None, fault: str) -> "Channel":
+        return cls(name, None, unit, 0, lambda first, count: np.empty(0), fault=fault)
 
 
 @dataclass(frozen=True)
@@ -42,6 +56,11 @@ class Source:
     format: str
     channels: tuple[Channel, ...]
     notes: tuple[str, ...] = ()
+
+    @property
+    def signals(self) -> tuple[Channel, ...]:
+        """The channels that are voltages, or may be. Clocks and counters are no channels."""
+        return tuple(channel for channel in self.channels if may_be_voltage(channel.unit))
 
 
 @dataclass(frozen=True)
@@ -79,6 +98,14 @@ def shifted(read: Reader, offset: int) -> Reader:
 def printable(text: str) -> str:
     """A name from a file, fit for one line of a terminal."""
     return " ".join("".join(c if c.isprintable() else " " for c in text).split())[:80]
+
+
+def length_note(what: str, present: int, promised: int, things: str) -> str:
+    """The note on a file that is not as long as its header says. Under half is refused."""
+    counts = f"{present} {things} where its header says {promised}"
+    if 2 * present < promised:
+        raise FileFault(f"{what} is truncated: it has {counts}; copy or export it again")
+    return f"{what} {'is truncated: it ' * (present < promised)}has {counts}"
 
 
 def checked_size(path: Path) -> int:

@@ -6,7 +6,9 @@ from collections.abc import Iterable
 
 from bioadc.recordings.source import FileFault
 
-_MISSING = {"", "-", "--", "?", ".", "nan", "-nan", "na", "n/a", "null", "none"}
+_MISSING = {"", "-", "--", "?", ".", "nan", "-nan", "na", "n/a", "null", "none", "nat"}
+_MISSING |= {"ovf", "ovld", "overflow", "overrange", "over", "1.#inf", "-1.#inf", "-1.#ind"}
+_MISSING |= {"1.#qnan", "-nan(ind)", "∞", "-∞"}
 _SPREADSHEET_ERROR = re.compile(r"#(?:N/A|NV|[A-Z/0]{3,6}[!?])")
 _GROUPED = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}(?:[,' \u2019]\d{3})+(?:\.\d*)?"),
@@ -42,8 +44,10 @@ def number(cell: str, decimal: str) -> float | None:
         return math.nan
     if _GROUPED[decimal].fullmatch(text):
         text = re.sub(rf"[^-\d{decimal}]", "", text)
+    if "_" in text or (decimal == "," and "." in text):
+        return None
     try:
-        return None if "_" in text else float(text.replace(decimal, "."))
+        return float(text.replace(decimal, "."))
     except ValueError:
         return None
 
@@ -72,20 +76,21 @@ def is_value(cell: str) -> bool:
     return any(value is not None and not math.isnan(value) for value in values)
 
 
-def decimal_mark(cells: Iterable[str]) -> str:
-    """The decimal mark of a column, from a sample of its cells."""
-    texts = [trimmed(cell) for cell in cells if is_value(cell)]
-    marked = [text for text in texts if "," in text or "." in text]
-    if not marked:
-        return "."
-    commas = sum(text.rfind(",") > text.rfind(".") for text in marked)
-    mark, other = (",", ".") if 2 * commas > len(marked) else (".", ",")
-    if all(_GROUPED[other].fullmatch(text) for text in marked):
-        # 998, 1,002: whole numbers with their thousands set off, or a leap from 998 to about 1?
-        hundreds = sum(bool(re.fullmatch(r"[-+]?\d{3}", text)) for text in texts)
-        if 10 * hundreds > len(texts):
-            raise FileFault(
-                f"{mark!r} may be a decimal mark or set off thousands; "
-                "save the numbers without a thousands separator"
-            )
+def telling_mark(cells: Iterable[str]) -> str | None:
+    """The decimal mark that most cells demand. `0,5` demands one, and `1,234` or `7` does not."""
+    lead = sum((number(cell, ",") is None) - (number(cell, ".") is None) for cell in cells)
+    return None if not lead else "." if lead > 0 else ","
+
+
+def likely_mark(cells: list[str]) -> str:
+    """The decimal mark where every number with a mark is like `1,234`."""
+    texts = [trimmed(cell) for cell in cells]
+    mark = "," if any("," in text and is_value(text) and ":" not in text for text in texts) else "."
+    # 998, 1,002: whole numbers with their thousands set off, or a leap from 998 to about 1?
+    marked = any(mark in text and ":" not in text for text in texts)
+    if marked and any(re.fullmatch(r"[-+]?\d{3}", text) for text in texts):
+        raise FileFault(
+            f"{mark!r} may be a decimal mark or set off thousands; "
+            "save the numbers without a thousands separator"
+        )
     return mark

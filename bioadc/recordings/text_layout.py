@@ -6,14 +6,20 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import islice, pairwise
 from pathlib import Path
 
-import numpy as np
-
-from bioadc.recordings.axes import looks_like_axis
+from bioadc.recordings.headings import is_time_name
 from bioadc.recordings.source import FileFault
-from bioadc.recordings.text_cells import clock, decimal_mark, is_comment, is_value, number, trimmed
-from bioadc.recordings.text_header import Header, read_header
+from bioadc.recordings.text_cells import (
+    is_comment,
+    is_value,
+    likely_mark,
+    number,
+    telling_mark,
+    trimmed,
+)
+from bioadc.recordings.text_header import Header, is_property, read_header
 
 BLANKS, WHOLE_LINE = " ", "\n"  # as separators
 
@@ -27,6 +33,10 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_LEAD_COLUMN = re.compile(
+    r"(?i)(lead|ch|channel|electrode|signal|sensor|variable).?(name|id|label)?"
+)
+_LABEL = re.compile(r"(?<![^\s,;>])>?([A-Za-z_]\w*)[:=] ?(?=[-+.\d])")  # as in `ecg:512`
 _NO_TABLE = "no table of numbers was found; save one sample a row, one channel a column"
 
 
@@ -39,11 +49,19 @@ class Layout:
     skipped_lines: int
     decimals: dict[int, str]
     header: Header
+    lines_above: frozenset[str]
+    lead_column: int | None  # says to which lead each row belongs
+    labelled: bool  # each value has its name before it
+    notes: tuple[str, ...]
 
 
-def split(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
+def split(lines: Iterable[str], separator: str, labelled: bool = False) -> Iterator[list[str]]:
     """One row for each line. A quote never spans lines, so a stray one spoils just its own."""
     for line in lines:
+        if separator != WHOLE_LINE:
+            line = line.replace(" -> ", separator, 1)  # the time stamp of Arduino's serial monitor
+        if labelled:
+            line = _LABEL.sub("", line)
         if separator == WHOLE_LINE:
             yield [line.strip().rstrip(",;")]
         elif separator == BLANKS:
@@ -55,7 +73,7 @@ def split(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
 
 
 def is_blank(line: str) -> bool:
-    return not line.strip(" \t\n,;|\"'\xa0\x1a\0")
+    return not line.strip(" \t\n\f,;|\"'\xa0\x1a\0")
 
 
 def find_layout(path: Path) -> Layout:
@@ -73,26 +91,108 @@ def find_layout(path: Path) -> Layout:
         raise FileFault("the file is empty")
     filled = [(i, line) for i, line in enumerate(lines) if not is_blank(line)]
     body = [(i, line) for i, line in filled if not is_comment(line)]
+    labels = _labels([line for _, line in body])
+    if labels:  # a line without them is no row, and is taken for a title
+        body = [(i, _LABEL.sub("", line)) for i, line in body if _LABEL.findall(line) == labels]
     separator, width, sample = _separator([line for _, line in body])
+    rows = list(split((line for _, line in body), separator))
+    # Older Tektronix scopes put their settings beside the first samples, not above them.
+    aside = 3 if trimmed(rows[0][0]) == "Record Length" and width >= 5 else 0
 
-    decimals = {}
-    for column in range(width):
-        cells = [row[column] for row in sample if column < len(row)]
+    marks = {}
+    for column, cells in _cells(sample, width).items():
         written = [cell for cell in cells if is_value(cell) or number(cell, ".") is None]
-        if 2 * sum(map(is_value, written)) > len(written):
-            is_clock = 2 * sum(":" in cell for cell in written) > len(written)
-            decimals[column] = ":" if is_clock else decimal_mark(cells)
-        elif not written:
-            decimals[column] = "."  # empty so far
-    if not decimals:
+        if column >= aside and (not written or 2 * sum(map(is_value, written)) > len(written)):
+            marks[column] = ":" if 2 * sum(":" in cell for cell in written) > len(written) else "."
+    if not marks:
         raise FileFault(_NO_TABLE)
+    start = 0 if aside else _first_data_row(rows, marks, sample)
+    first, cells_of = body[start][0], _cells(rows[start:], width)
 
-    first = _first_data_line(body, separator, decimals, sample)
+    with path.open(encoding=encoding, errors="replace") as whole:
+        later = (
+            line
+            for line in islice(whole, first, None)
+            if re.search(r"(?<![:\d])\d+[.,]\d", line) and (separator != "," or '"' in line)
+        )
+        decimals, decimal, notes = _decimals(marks, cells_of, split(later, separator), separator)
+
     above = [line for i, line in filled if i < first]
-    rows = [_heading_cells(line, separator, width) for line in above]
+    if aside:
+        above = [",".join(row[:aside]) for row in rows[:20]]
+    headings = [_heading_cells(line, separator, width) for line in above]
+    if headings and _width(headings[-1]) == width - 1 > 0 and not is_comment(above[-1]):
+        headings[-1] = _completed(headings[-1], rows[start:], separator)
+    header = read_header(above, headings, [*decimals], width, decimal)
+    if labels or aside:
+        names = labels or ["time", *[""] * (width - aside - 1)]
+        header.names = dict(zip([*decimals][::-1], names[::-1], strict=False))
+    leads = (i for i in range(aside, width) if i not in marks and _names_leads(i, header, rows))
+    skipped = frozenset(line.strip() for line in above)
     return Layout(
-        encoding, separator, first, decimals, read_header(above, rows, [*decimals], width)
+        encoding,
+        separator,
+        first,
+        decimals,
+        header,
+        skipped,
+        next(leads, None),
+        bool(labels),
+        notes,
     )
+
+
+def _labels(lines: list[str]) -> list[str]:
+    """The names that most lines repeat before their values, as for Arduino's plotter."""
+    found = Counter(tuple(_LABEL.findall(line)) for line in lines).most_common(1)
+    return list(found[0][0]) if found and found[0][1] > max(len(lines) / 2, 3) else []
+
+
+def _cells(rows: list[list[str]], width: int) -> dict[int, list[str]]:
+    """Some cells of each column that are not empty, from all over the rows."""
+    columns = ([row[i] for row in rows if i < len(row) and row[i].strip()] for i in range(width))
+    return {i: cells[:: len(cells) // (2 * _SAMPLE_ROWS) + 1] for i, cells in enumerate(columns)}
+
+
+def _decimals(
+    marks: dict[int, str], cells: dict[int, list[str]], later: Iterator[list[str]], separator: str
+) -> tuple[dict[int, str], str, tuple[str, ...]]:
+    """Each column's decimal mark, and the file's, which holds wherever a column shows none."""
+    marks = marks | {i: ":" for i in marks if cells[i] and all(":" in cell for cell in cells[i])}
+    numeric = {i: cells[i] for i, mark in marks.items() if mark != ":"}
+    notes: tuple[str, ...] = ()
+    decimal = telling_mark(cell for each in numeric.values() for cell in each)
+    if decimal is None:
+        rows = list(islice(later, _HEAD_LINES))
+        numeric = {i: own + [row[i] for row in rows if i < len(row)] for i, own in numeric.items()}
+        decimal = telling_mark(cell for each in numeric.values() for cell in each)
+    if decimal is None:
+        decimal = "," if "," in [likely_mark(each) for each in numeric.values()] else "."
+        if decimal == "," and separator != ";":
+            notes = ("the comma in numbers such as 1,234 is taken as a decimal mark",)
+    own = {i: telling_mark(each) or decimal for i, each in numeric.items()}
+    return marks | own, decimal, notes
+
+
+def _completed(heading: list[str], rows: list[list[str]], separator: str) -> list[str]:
+    """A heading with one name too few: R gives none to its row numbers."""
+    if any(map(is_value, heading)) or not any(map(is_time_name, heading)):
+        return heading
+    if [trimmed(row[0]) for row in rows[:3]] == ["1", "2", "3"]:
+        return ["", *heading]
+    if separator == "," and all(row[-1].isdecimal() and "." not in "".join(row) for row in rows):
+        raise FileFault(
+            "its rows have more cells than its heading, so a comma may be a decimal mark; "
+            "name every column, or save it with semicolons"
+        )
+    return heading
+
+
+def _names_leads(column: int, header: Header, rows: list[list[str]]) -> bool:
+    words = [row[column] for row in rows[-_SAMPLE_ROWS:] if column < len(row)][1:]
+    kinds = len(set(words))
+    take_turns = 1 < kinds <= len(words) / 3 and words[kinds:] == words[:-kinds]
+    return take_turns or bool(_LEAD_COLUMN.fullmatch(header.names.get(column, "")))
 
 
 def _encoding(head: bytes) -> str:
@@ -167,32 +267,38 @@ def _has_decimal_commas(lines: list[str]) -> bool:
         names = _width(next(split([lines[start - 1]], ",")))
         about_the_file = re.match(r"(?i)\W*(unit|einheit|sampl\w+.?(rate|freq))", lines[start - 1])
         return names == 1 or bool(about_the_file)
-    if looks_like_axis(np.array([float(m[1].replace("−", "-")) for m in pairs])):
-        return False
+    steps = [int(b[1].replace("−", "-")) - int(a[1].replace("−", "-")) for a, b in pairwise(pairs)]
+    if len(steps) >= 3 and sum(step > 0 for step in steps) >= 0.9 * len(steps):
+        return False  # a clock or a counter
     raise FileFault(
         "its commas may separate two columns or mark decimals; add a heading for each column"
     )
 
 
-def _first_data_line(
-    body: list[tuple[int, str]], separator: str, decimals: dict[int, str], sample: list[list[str]]
-) -> int:
-    needed = min(Counter(map(len, sample)).most_common(1)[0][0], max(decimals) + 1)
-    rows = split((line for _, line in body), separator)
-    for (index, _), row in zip(body, rows, strict=True):
-        cells = [(row[i], mark) for i, mark in decimals.items() if i < len(row)]
-        values = [clock(cell) if mark == ":" else number(cell, mark) for cell, mark in cells]
+def _first_data_row(rows: list[list[str]], marks: dict[int, str], sample: list[list[str]]) -> int:
+    needed = min(Counter(map(len, sample)).most_common(1)[0][0], max(marks) + 1)
+    key = min(marks)
+    for index, row in enumerate(rows):
         texts = [trimmed(cell) for cell in row]
+        if len(row) < needed or not re.search(r"\w", "".join(texts)):
+            continue
         counting = [str(i) for i in range(len(row))]
         # pandas heads unnamed columns 0, 1, 2, after an empty cell if it writes its index.
         numbered = len(row) > 1 and texts in (counting, ["", *counting[:-1]])
-        if numbered and any("." in cell for cell in sample[-1]):
+        if numbered and (not texts[0] or any("." in cell for cell in sample[-1])):
             continue
-        present = [is_value(cell) for cell, _ in cells]
-        if len(row) < needed or not re.search(r"\w", "".join(texts)):
+        cells = [texts[i] for i in marks if i < len(row)]
+        present = [is_value(cell) for cell in cells]
+        if key == 0 and not present[0] and (is_property(row) or is_time_name(texts[0])):
             continue
+        # Biopac counts each channel's samples under its heading, and leaves the time's cell empty.
+        if key == 0 and index and not texts[0] and not any(map(is_value, rows[index - 1])):
+            counts = all(re.fullmatch(r"(\d+( samples)?)?", cell) for cell in cells)
+            if counts and any("/sample" in "".join(above) for above in rows[:index]):
+                continue
         # A first row with one bad cell is data too, so that the fault is reported where it lies.
-        if None not in values or present[0] or 2 * sum(present) > len(present):
+        readable = all(is_value(cell) or number(cell, ".") is not None for cell in cells)
+        if readable or present[0] or 2 * sum(present) > len(present):
             return index
     raise FileFault(_NO_TABLE)
 

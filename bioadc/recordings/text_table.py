@@ -61,7 +61,8 @@ class Table:
         width = max(layout.decimals) + 1
         usual_cells = 0
         words: list[int] = []  # lines that are no data: a footer, unless more data follows
-        blank = skipped_blank = 0
+        blank = skipped_blank = ragged = repeated = 0
+        lead = None
         for line_number, line in islice(enumerate(lines, 1), layout.skipped_lines, None):
             if len(line) == _LONGEST_LINE and line.strip("\0"):
                 raise FileFault(f"line {line_number} is too long for a row; save one sample a row")
@@ -71,8 +72,11 @@ class Table:
                 continue
             if not plain and is_comment(line):
                 continue
-            (row,) = split([line], layout.separator)
+            (row,) = split([line], layout.separator, layout.labelled)
             if not plain and len(row) > key and not is_value(row[key]):
+                if line.strip() in layout.lines_above:
+                    repeated = repeated or line_number
+                    continue
                 if number(row[key], ".") is None or not any(row[key:]):
                     words.append(line_number)
                     if len(words) <= _FOOTER_LINES:
@@ -83,10 +87,27 @@ class Table:
             if len(row) < min(width, usual_cells) and not line.endswith("\n"):
                 self.notes.append(f"the file is truncated in line {line_number}, which is left out")
                 break
-            if len(row) > usual_cells and any(map(is_value, row[max(width, usual_cells) :])):
-                raise FileFault(f"line {line_number} has more columns than the rest; mend it")
+            if len(row) > width and any(map(is_value, row[width:])):
+                if (
+                    layout.separator == ","
+                    and len(row) == width + 1
+                    and "." not in row[-2] + row[-1]
+                ):
+                    raise FileFault(f"line {line_number} has more columns than the rest; mend it")
+                ragged = ragged or line_number
+            if layout.lead_column is not None and layout.lead_column < len(row):
+                own = row[layout.lead_column].strip()
+                if own != (lead := lead or own) and own:
+                    raise FileFault(
+                        f"line {line_number} belongs to another lead than the one above, so its "
+                        "times repeat; save one channel a column"
+                    )
             skipped_blank = skipped_blank or blank
             yield line_number, row + [""] * (width - len(row))
+        if ragged:
+            self.notes.append(f"cells beyond column {width}, first in line {ragged}, are left out")
+        if repeated:
+            self.notes.append(f"the heading comes again, first in line {repeated}, and is skipped")
         if words:
             self.notes.append(f"the text from line {words[0]} on is left out")
         if skipped_blank and width == 1:

@@ -1,12 +1,10 @@
 """PhysioNet's WFDB records, read with wfdb from local files only."""
 
-import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -21,15 +19,14 @@ from bioadc.recordings.source import (
     Source,
     checked_size,
     joined,
-    printable,
+    length_note,
 )
+from bioadc.recordings.wfdb_header import Header, Signal, read_header
 
 _SUFFIXES = {".hea", ".dat", ".atr", ".mat", ".xyz"}
-_MAX_HEADER_BYTES = 10**7
-_DEFAULT_GAIN = 200.0
 _BYTES_A_SAMPLE = {"8": 1, "80": 1, "16": 2, "61": 2, "160": 2, "24": 3, "32": 4}
 _BYTES_A_SAMPLE_PACKED = {"212": 3 / 2, "310": 4 / 3, "311": 4 / 3}
-_GAIN_FIELD = re.compile(r"([-+.\deE]*)(?:\(.*?\))?(?:/(.*))?")
+_COMPRESSED = ("508", "516", "524")
 _BEAT_LABELS = list("NLRBAaJSVrFejnE/fQ?")
 
 
@@ -42,25 +39,27 @@ def find_header(path: Path) -> Path | None:
 
 
 def read_wfdb(header_path: Path) -> Source:
-    header = _read_header(header_path)
-    if not hasattr(header, "seg_name"):
+    header = read_header(header_path)
+    if header.segments is None:
         return Source("WFDB", _segment_channels(header_path, header))
 
     # Segments may differ in their signals and gains, so each is read as a record of its own.
     found: dict[tuple[str, int], list[tuple[int, Channel]]] = {}
     frame = 0
-    for name, frames in zip(header.seg_name, header.seg_len, strict=True):
+    for name, frames in header.segments:
         if name != "~" and frames:
             path = header_path.with_name(f"{name}.hea")
             if not path.is_file():
                 raise FileFault(f"its segment {path.name} is missing; put it beside the header")
             names: list[str] = []
-            for channel in _segment_channels(path, _read_header(path)):
+            for channel in _segment_channels(path, read_header(path)):
+                if channel.fault:
+                    raise FileFault(channel.fault)
                 key = (channel.name, names.count(channel.name))
                 found.setdefault(key, []).append((frame, channel))
                 names.append(channel.name)
         frame += frames
-    return Source("WFDB", tuple(_join(parts, frame, header.fs) for parts in found.values()))
+    return Source("WFDB", tuple(_join(parts, frame, header.rate_hz) for parts in found.values()))
 
 
 def read_beats(header_path: Path) -> Samples | None:
@@ -86,9 +85,12 @@ def read_flutter(header_path: Path) -> list[tuple[float, float]]:
 def _labels(header_path: Path) -> tuple[Samples, list[str]]:
     import wfdb
 
-    frame_rate = _read_header(header_path).fs
+    frame_rate = read_header(header_path).rate_hz
     with _blaming("its .atr file is damaged; fetch it again or remove it"):
         labels = wfdb.rdann(_record_name(header_path), "atr")
+    with suppress(Exception):  # without a rate of their own, labels get wfdb's idea of the header's
+        if labels.fs == wfdb.rdheader(_record_name(header_path)).fs:
+            labels.fs = None
     return labels.sample / float(labels.fs or frame_rate), labels.symbol
 
 
@@ -111,98 +113,84 @@ def _record_name(header_path: Path) -> str:
     return name
 
 
-def _read_header(path: Path) -> Any:
-    import wfdb
-
-    if not path.stat().st_size:
-        raise FileFault(f"the header {path.name} is empty; fetch it again")
-    fault = f"{path.name} is not a WFDB header, or is cut short; fetch it again"
-    if path.stat().st_size > _MAX_HEADER_BYTES:
-        raise FileFault(fault)
-    with _blaming(fault):
-        header = wfdb.rdheader(_record_name(path))
-        if hasattr(header, "seg_name"):
-            whole = len(header.seg_name) == header.n_seg
-        else:
-            whole = len(header.file_name or ()) == header.n_sig
-    if not whole or not header.fs > 0:
-        raise FileFault(fault)
-    return header
-
-
-def _segment_channels(path: Path, header: Any) -> tuple[Channel, ...]:
-    if hasattr(header, "seg_name"):
+def _segment_channels(path: Path, header: Header) -> tuple[Channel, ...]:
+    if header.segments is not None:
         raise FileFault(f"its segment {path.name} has segments of its own, which WFDB forbids")
-    # wfdb drops what is not ASCII, which turns µV into V, and hides a gain of 0 (uncalibrated).
-    raw = path.read_bytes()
-    try:
-        text = raw.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        text = raw.decode("latin-1")
-    lines = [line.split() for line in text.splitlines() if line.strip()[:1] not in ("", "#")]
-    if len(lines) != header.n_sig + 1:
-        raise FileFault(f"{path.name} is not a WFDB header; save it as plain ASCII text")
     channels = []
-    for index, fields in enumerate(lines[1:]):
-        name = printable(header.sig_name[index] or "") or f"signal {index}"
-        gain_field = _GAIN_FIELD.fullmatch(fields[2] if len(fields) > 2 else "")
-        if not gain_field:
-            raise FileFault(f"{path.name} gives signal {index} a gain that is no number; mend it")
-        calibrated = bool(re.match(r"[-+.0]*[1-9]", gain_field[1]))
-        unit = stated_unit(gain_field[2] or "", name)
-        if unit is None and not gain_field[2]:
+    for signal in header.signals:
+        unit = stated_unit(signal.unit, signal.name)
+        if unit is None and not signal.unit:
             unit = "mV"  # the format's default
         hint = ""
-        if not calibrated and volts_per(unit):
+        if not signal.gain and volts_per(unit):
             unit, hint = COUNTS, "it is uncalibrated, and WFDB's nominal scale is 5uV/count"
-        per_frame = header.samps_per_frame[index] or 1
-        length, read = _signal(path, header, index, 1.0 if calibrated else _DEFAULT_GAIN)
-        rate_hz = float(header.fs * per_frame)
-        channels.append(Channel(name, rate_hz, unit, length, read, unit_hint=hint))
+        try:
+            length, read, notes = _samples(path, header, signal)
+        except FileFault as fault:
+            channels.append(Channel.faulty(signal.name, unit, str(fault)))
+        else:
+            rate_hz = header.rate_hz * signal.per_frame
+            channels.append(Channel(signal.name, rate_hz, unit, length, read, notes, "", hint))
     return tuple(channels)
 
 
-def _signal(path: Path, header: Any, index: int, factor: float) -> tuple[int, Reader]:
-    import wfdb
+def _samples(path: Path, header: Header, signal: Signal) -> tuple[int, Reader, tuple[str, ...]]:
+    # wfdb's public readers parse the header again, so its decoder is called directly.
+    from wfdb.io._signal import _digi_nan, _rd_segment
 
-    file_name = header.file_name[index]
-    per_frame = header.samps_per_frame[index] or 1
-    _check_signal_file(path.parent / file_name, header, index)
+    if signal.fault:
+        raise FileFault(signal.fault)
+    mates = [each for each in header.signals if each.file == signal.file]
+    file = Path(_record_name(path)).parent / signal.file
+    frames, notes = _frames(file, header.frames, mates)
 
-    def read_frames(first: int, end: int | None) -> Samples:
-        with _blaming(f"{file_name} is damaged or not in the format that its header names"):
-            record = wfdb.rdrecord(
-                _record_name(path), first, end, channels=[index], smooth_frames=False
+    def read_frames(first: int, end: int) -> Samples:
+        with _blaming(f"{file.name} is damaged or not in the format that its header names"):
+            (codes,) = _rd_segment(
+                file_name=[file.name] * len(mates),
+                dir_name=str(file.parent),
+                pn_dir=None,
+                fmt=[each.format for each in mates],
+                n_sig=len(mates),
+                sig_len=frames,
+                byte_offset=[each.offset for each in mates],
+                samps_per_frame=[each.per_frame for each in mates],
+                skew=[each.skew for each in mates],
+                init_value=[each.initial for each in mates],
+                sampfrom=first,
+                sampto=end,
+                channels=[next(i for i, each in enumerate(mates) if each is signal)],
+                ignore_skew=False,
             )
-        return record.e_p_signal[0] * factor
+        values = (codes.astype(float) - signal.baseline) / (signal.gain or 1.0)
+        return np.where(codes == _digi_nan(mates[0].format), np.nan, values)
 
     def read(first: int, count: int) -> Samples:
-        frame, skip = divmod(first, per_frame)
-        return read_frames(frame, -(-(first + count) // per_frame))[skip : skip + count]
+        frame, skip = divmod(first, signal.per_frame)
+        return read_frames(frame, -(-(first + count) // signal.per_frame))[skip : skip + count]
 
-    if header.sig_len and header.fmt[index] != "8":
-        return header.sig_len * per_frame, read
-    # wfdb cannot start midway in a file of differences, or stop early in one of unstated length.
-    whole = cache(lambda: read_frames(0, None))
-    length = header.sig_len * per_frame if header.sig_len else len(whole())
-    return length, lambda first, count: whole()[first : first + count].copy()
+    if signal.format != "8":
+        return frames * signal.per_frame, read, notes
+    whole = cache(lambda: read_frames(0, frames))  # a file of differences has no midway start
+    return frames * signal.per_frame, lambda first, n: whole()[first : first + n].copy(), notes
 
 
-def _check_signal_file(path: Path, header: Any, index: int) -> None:
-    if not path.is_file():
-        raise FileFault(f"its signal file {path.name} is missing; put it beside the header")
-    in_a_frame = sum(
-        count or 1
-        for name, count in zip(header.file_name, header.samps_per_frame, strict=True)
-        if name == header.file_name[index]
-    )
-    width = (_BYTES_A_SAMPLE | _BYTES_A_SAMPLE_PACKED).get(header.fmt[index], 0)
-    needed = int((header.sig_len or 0) * in_a_frame * width) + (header.byte_offset[index] or 0)
-    size = checked_size(path)
-    if size < needed:
-        raise FileFault(
-            f"{path.name} is truncated: it has {size} of {needed} bytes; fetch it again"
-        )
+def _frames(file: Path, promised: int, mates: list[Signal]) -> tuple[int, tuple[str, ...]]:
+    """How many frames to read, and a note if the file and its header differ."""
+    if not file.is_file():
+        raise FileFault(f"its signal file {file.name} is missing; put it beside the header")
+    size, kind = checked_size(file), mates[0].format
+    if kind in _COMPRESSED and promised:
+        return promised, ()
+    if not (width := (_BYTES_A_SAMPLE | _BYTES_A_SAMPLE_PACKED).get(kind)):
+        raise FileFault(f"{file.name} has format {kind}, which cannot be read; convert it to 16")
+    frame_bytes = width * sum(each.per_frame for each in mates)
+    present = max(int((size - mates[0].offset) / frame_bytes + 1e-6), 0)
+    padding = 3 if kind in _BYTES_A_SAMPLE_PACKED else 1
+    if not promised or promised <= present < promised + padding + max(each.skew for each in mates):
+        return promised or present, ()
+    note = length_note(file.name, present, promised, "frames")
+    return min(present, promised), (note + "; the rest is left out" * (present > promised),)
 
 
 def _join(parts: list[tuple[int, Channel]], frames: int, frame_rate: float) -> Channel:
@@ -219,4 +207,5 @@ def _join(parts: list[tuple[int, Channel]], frames: int, frame_rate: float) -> C
         if part.rate_hz == model.rate_hz
         and (part.unit == model.unit or (volts_per(part.unit) and volts_per(model.unit)))
     ]
-    return replace(model, length=frames * per_frame, read=joined(segments))
+    notes = tuple(dict.fromkeys(note for _, part in parts for note in part.notes))
+    return replace(model, notes=notes, length=frames * per_frame, read=joined(segments))

@@ -69,7 +69,7 @@ def compare(
     """
     setups = prepare_every_chain("ecg", chain, solver=solver, **only(ChipOptions, options))
     selection = Selection(recording, **only(SelectionOptions, options))
-    stimulus(selection, setups[0].chain)  # so that a fault in the file shows at once
+    notes = stimulus(selection, setups[0].chain).recording.notes  # a fault in the file shows now
 
     cells = None if liberty is None else read_library(Path(liberty).expanduser()).path
     inputs = files_read(options, setups, chain=chain, recording=recording, liberty=cells)
@@ -85,7 +85,7 @@ def compare(
         figures, strip = results[setups[-1].chain.name]  # every chain has the same input
         shared = {name: figures[name] for name in ("version", "preset", "seed", "input")}
         comparison = Comparison(
-            {"format": FORMAT, "kind": "compare", **shared, "chains": chains},
+            {"format": FORMAT, "kind": "compare", **shared, "notes": [*notes], "chains": chains},
             strip["time_s"],
             strip["input_mv"],
             {name: results[name][1]["output_mv"] for name in chains},

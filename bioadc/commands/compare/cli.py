@@ -41,6 +41,7 @@ def run(args: Arguments) -> Result:
         input_text(summary),
         columns(comparison_rows(summary)),
         columns(check_rows(summary)),
+        *(f"Note: {note}" for note in summary["notes"]),
         f"Report  {Path(args['out'], 'report.html')}",
     )
     return Result(summary, "\n\n".join(parts))

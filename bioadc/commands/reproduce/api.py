@@ -78,7 +78,9 @@ def reproduce(
     seconds = options.get("seconds")
     selection.pop("seconds", None)
     if not given and any(each is not None for each in (*selection.values(), seconds)):
-        raise BioadcError("--channel, --start, --seconds, --rate and --unit need a --recording")
+        raise BioadcError(
+            "--channel, --start, --seconds, --rate, --unit and --time need a --recording"
+        )
     traces = [_trace(each, seconds, selection) for each in given]
 
     experiments = [
@@ -106,6 +108,7 @@ def reproduce(
             "holds": all(row["in_band"] for row in rows),
             "rows": rows,
             "counts": counts,
+            "notes": [f"{each.source}: {note}" for each in traces for note in each.notes],
         }
         result = Reproduction(summary["holds"], plain(summary), _columns(rows), _columns(counts))
         if folder is not None:

@@ -48,6 +48,7 @@ def run(args: Arguments) -> Result:
         parts.append(text.COUNTS_CAPTION)
     for rows in text.by_key(summary["counts"], "source", "channel", "kind").values():
         parts.append(f"{text.count_title(rows[0])}\n{columns(text.count_table(rows))}")
+    parts += [f"Note: {note}" for note in summary["notes"]]
     if args["out"] is not None:
         parts.append(f"Report: {Path(args['out'], 'report.html')}")
     parts.append(text.verdict(summary["rows"]))

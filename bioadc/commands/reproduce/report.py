@@ -39,7 +39,11 @@ def reproduction_report(summary: Mapping[str, Any]) -> str:
             for row in summary["rows"]
             if not row["in_band"]
         ],
-        notes=[*changed, "A figure that scatters is a median, with its span in brackets."],
+        notes=[
+            *changed,
+            *summary.get("notes", ()),
+            "A figure that scatters is a median, with its span in brackets.",
+        ],
     )
 
 

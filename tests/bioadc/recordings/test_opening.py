@@ -139,7 +139,7 @@ def test_bad_files_name_the_cause(tmp_path, name, content, cause):
 
 
 @pytest.mark.parametrize("name", ["r.dat", "e.edf", "w.wav", "n.npy", "z.npz"])
-@pytest.mark.parametrize("kept", [20, 300, 1500])
+@pytest.mark.parametrize("kept", [20, 300, 900])
 def test_cut_files(tmp_path, name, kept):
     write_record(tmp_path, "r 1 250 1000\nr.dat 16\n")
     write_edf(tmp_path / "e.edf")
