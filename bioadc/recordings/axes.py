@@ -195,11 +195,12 @@ def _rises_like_a_clock(column: Column) -> bool:
         return False
     if epoch_scale(column):
         return _seldom_falls(column)
-    if any((each < 0).any() for _, each in _steps(column)):
+    fall = -min(each.min(initial=0) for _, each in _steps(column))
+    if fall > min(3 * steps.mean(), steps.sum() / 50):  # more than jitter
         return False
     low, high = np.quantile(rises, [0.1, 0.9])
     # A piece of a slow wave also rises throughout, but its slope changes gently.
-    abrupt = np.abs(np.diff(np.log(rises))) > 0.3
+    abrupt = (np.abs(np.diff(np.log(rises))) > 0.3) & (not fall)
     thirds = [part.mean() for part in np.array_split(steps, 3)]
     steady = max(thirds) < 1.05 * min(thirds) or (high <= 2.01 * low and len(rises) < 8)
     return bool(

@@ -219,10 +219,11 @@ def _grid(clock: _Clock | None, facts: Facts, asked: Asked) -> _Grid:
         if not stated and (
             timing.burst_rows > 1 or doubt * fitted > 0.5 < timing.scatter / timing.step
         ):
+            margin_hz = max(doubt, 2 * timing.scatter / timing.span) * fitted
             how = f"advances every {timing.burst_rows} rows or so" * (timing.burst_rows > 1)
             notes += (
                 f"{named} {how or 'jitters'}; the rows are taken as evenly spaced at {fitted:.6g} "
-                f"Hz, give or take {doubt * fitted:.1g}; --rate sets it",
+                f"Hz, give or take {margin_hz:.2g}; --rate sets it",
             )
     if gaps and not trusted:
         gaps = ()

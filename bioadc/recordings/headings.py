@@ -15,7 +15,7 @@ UNCLEAR = "?"  # a unit that is written but cannot be read whole
 SPICE_VOLTAGE = re.compile(r"(?i)vt?\(.+\)")
 
 _TIME_NAME = re.compile(
-    r"(?i)^(t|tt|ts|tm|tout|x-axis)$|^t_|(?<![a-z])(time|(time)?stamp|datetime|date|elapsed|clock"
+    r"(?i)^(t|tt|ts|tm|tout|x-axis|x_value)$|^t_|(?<![a-z])(time|(time)?stamp|datetime|date|elapsed|clock"
     r"|tick|(uhr)?zeit(stempel)?|temps|tiempo|tempo|tijd)s?(?![a-z])"
 )
 _SIGNAL_WORD = re.compile(

@@ -41,16 +41,17 @@ def read_text(path: Path, asked: Asked) -> Source:
 
 
 def _opens_with_counts(table: Table, filled: list[int]) -> bool:
-    counts = []
-    for place in filled:
-        read, rest = table.reader(place), table.lengths[place] - 1
-        first = read(0, 1)[0]
-        if first == rest >= 8:
-            low, high = extremes(shifted(read, 1), rest) or (0, 0)
-            counts.append(not 1.1 * low - 0.1 * high <= first <= 1.1 * high - 0.1 * low)
-        elif abs(first) > 0:
-            return False
-    return any(counts)
+    """Whether the first row has whole numbers far off the signal: its length, or beside no time."""
+    firsts = np.array([table.reader(place)(0, 1)[0] for place in filled])
+    if table.rows <= 8 or (np.abs(firsts) >= 1e12).any() or (np.nan_to_num(firsts) % 1).any():
+        return False
+    for place, first in zip(filled, firsts, strict=True):
+        rest = table.lengths[place] - 1
+        if first == rest or (np.isnan(firsts[0]) and first > 0):
+            low, high = extremes(shifted(table.reader(place), 1), rest) or (0, 0)
+            if abs(first - (low + high) / 2) > 0.6 * (high - low):
+                return True
+    return False
 
 
 def _column(place: int, layout: Layout, table: Table, skipped: int) -> Column:

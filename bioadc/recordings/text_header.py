@@ -86,7 +86,7 @@ def _read_heading(
         if not re.search(r"[^\W\d]", line) or (header.units and {*row} <= {"CAL", "RAW", ""}):
             continue
         if not header.units and _is_unit_row(row, columns, follows_names):
-            header.units = {i: _unbracketed(row[i]) for i in columns if i < len(row)}
+            header.units = dict(enumerate(map(_unbracketed, row)))
         elif _is_name_row(line, row, columns, width, sure=bool(header.units)):
             for column in range(width):
                 name, unit = name_and_unit("".join(row[column : column + 1]))
@@ -98,6 +98,8 @@ def _read_heading(
 
 
 def is_property(row: list[str]) -> bool:
+    if len(row) > 1 and all(re.match(r"\s*(±|\+/-|[-+]?[\d.]+ ?(\.\.|to ))", c) for c in row[1:]):
+        return True
     return len(row) > 1 and bool(_PROPERTY.fullmatch(trimmed(row[0])))
 
 

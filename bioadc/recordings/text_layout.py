@@ -37,6 +37,7 @@ _LEAD_COLUMN = re.compile(
     r"(?i)(lead|ch|channel|electrode|signal|sensor|variable).?(name|id|label)?"
 )
 _LABEL = re.compile(r"(?<![^\s,;>])>?([A-Za-z_]\w*)[:=] ?(?=[-+.\d])")  # as in `ecg:512`
+_WITH_A_UNIT = re.compile(r"\W*\d[\d.,]* ?[a-zA-Zµ]{1,3}\W*")
 _NO_TABLE = "no table of numbers was found; save one sample a row, one channel a column"
 
 
@@ -123,11 +124,17 @@ def find_layout(path: Path) -> Layout:
     headings = [_heading_cells(line, separator, width) for line in above]
     if headings and _width(headings[-1]) == width - 1 > 0 and not is_comment(above[-1]):
         headings[-1] = _completed(headings[-1], rows[start:], separator)
-    header = read_header(above, headings, [*decimals], width, decimal)
+    used = [i for i in decimals if cells_of[i]] or [*decimals]
+    header = read_header(above, headings, used, width, decimal)
+    notes += tuple(
+        f"column {i + 1} is left out, as its numbers have letters after them"
+        for i, cells in cells_of.items()
+        if i not in marks and i >= aside and all(_WITH_A_UNIT.fullmatch(cell) for cell in cells)
+    )
     if labels or aside:
         names = labels or ["time", *[""] * (width - aside - 1)]
         header.names = dict(zip([*decimals][::-1], names[::-1], strict=False))
-    leads = (i for i in range(aside, width) if i not in marks and _names_leads(i, header, rows))
+    leads = (i for i in range(aside, width) if _names_leads(i, i in marks, header, rows))
     skipped = frozenset(line.strip() for line in above)
     return Layout(
         encoding,
@@ -188,11 +195,15 @@ def _completed(heading: list[str], rows: list[list[str]], separator: str) -> lis
     return heading
 
 
-def _names_leads(column: int, header: Header, rows: list[list[str]]) -> bool:
+def _names_leads(column: int, numeric: bool, header: Header, rows: list[list[str]]) -> bool:
     words = [row[column] for row in rows[-_SAMPLE_ROWS:] if column < len(row)][1:]
     kinds = len(set(words))
     take_turns = 1 < kinds <= len(words) / 3 and words[kinds:] == words[:-kinds]
-    return take_turns or bool(_LEAD_COLUMN.fullmatch(header.names.get(column, "")))
+    name = header.names.get(column, "")
+    named = bool(_LEAD_COLUMN.fullmatch(name))
+    if numeric:  # a column headed `channel` may also be the signal itself
+        return take_turns and named and all(map(str.isdecimal, words)) and name.lower() != "signal"
+    return take_turns or named
 
 
 def _encoding(head: bytes) -> str:
@@ -256,17 +267,20 @@ def _has_decimal_commas(lines: list[str]) -> bool:
     """Whether lines such as `12,345` are one number each and not two."""
     pairs = [m for line in lines if (m := re.fullmatch(r"([-+−]?\d+),(\d+)", line.strip(" ,")))]
     commas = [line for line in lines if "," in line.strip(" ,") and is_value(line.strip(" ,"))]
+    start = next((i for i, line in enumerate(lines) if is_value(line.strip(" ,"))), 0)
+    above = lines[start - 1] if start else ""
+    about_the_file = re.match(r"(?i)\W*(uni[td]|einheit|eenheid|sampl\w+.?(rate|freq))", above)
+    two_names = "," in above and not about_the_file and not lines[start].endswith(",")
     if not pairs or len(pairs) < len(commas):
-        return bool(commas)
+        # 1.234,5 is one number, or 1.234 beside a 5.
+        return bool(commas) and not (two_names and any("." in line for line in commas))
     if any(m[1] == "-0" or re.match(r"0\d", m[2]) for m in pairs):
         return True
-    start = next(i for i, line in enumerate(lines) if is_value(line.strip(" ,")))
     if any(re.fullmatch(r"[-+]?\d+,-\d+", line.strip()) for line in lines[start:]):
         return False
     if start:
-        names = _width(next(split([lines[start - 1]], ",")))
-        about_the_file = re.match(r"(?i)\W*(unit|einheit|sampl\w+.?(rate|freq))", lines[start - 1])
-        return names == 1 or bool(about_the_file)
+        names = _width(next(split([above], ",")))
+        return (names == 1 and not (two_names and above.endswith(","))) or bool(about_the_file)
     steps = [int(b[1].replace("−", "-")) - int(a[1].replace("−", "-")) for a, b in pairwise(pairs)]
     if len(steps) >= 3 and sum(step > 0 for step in steps) >= 0.9 * len(steps):
         return False  # a clock or a counter
@@ -306,7 +320,9 @@ def _first_data_row(rows: list[list[str]], marks: dict[int, str], sample: list[l
 def _heading_cells(line: str, separator: str, width: int) -> list[str]:
     if separator == WHOLE_LINE:
         return [line.strip().rstrip(",;")]
-    if separator != BLANKS:
+    if separator != BLANKS and (
+        separator in line or len(re.split(r"\s\s+", line.strip())) != width
+    ):
         return next(split([line], separator))
     line = line.strip().lstrip("#%/ ")
     by_wide_gaps = re.split(r"\s{2,}|\t", line)

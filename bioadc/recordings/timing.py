@@ -19,6 +19,7 @@ Gaps = tuple[tuple[int, int], ...]  # (row, samples missing before it)
 
 _HOUR, _DAY = 3600.0, 86400.0
 _NEIGHBOURS = 8  # the anchors on either side that tell whether a leap lasts
+_LONGEST_PACKET = 256  # in rows
 _FURTHEST_JITTER = 200  # in steps
 
 
@@ -52,7 +53,8 @@ class Timing:
     def rate_hz(self, seconds_per_unit: float) -> float:
         """The roundest rate that the times cannot tell from the fitted one."""
         fitted = 1 / (self.step * seconds_per_unit)
-        doubt = max(min(self.scatter, self.jitter) / self.span, 1e-12)
+        least = 1e-6 if self.burst_rows > 1 else 1e-12  # two bursts show no scatter
+        doubt = max(min(self.scatter, self.jitter) / self.span, least)
         coarsest = min(3 - math.floor(math.log10(fitted)), 0)
         rounded = (round(fitted, decimals) for decimals in range(coarsest, 10))
         return next((rate for rate in rounded if abs(rate / fitted - 1) <= doubt), fitted)
@@ -68,7 +70,11 @@ def fit_timing(times: Times) -> Timing:
         raise FileFault("runs backwards")
     usual, bursts = _usual_step(steps, times.stated_step)
     timing = _fit(times, usual, bursts, with_gaps=True)
-    if timing.gaps and _gaps_are_false(times, timing):
+    if period := _period_of_gaps(times, timing, usual):
+        timing = _fit(times, usual, bursts, with_gaps=False)
+        if timing.scatter > timing.step:
+            timing = replace(timing, burst_rows=period, jitter=max(timing.jitter, timing.scatter))
+    elif timing.gaps and _rows_fill_the_time(times, timing):
         timing = _fit(times, usual, bursts, with_gaps=False)
     if not times.is_arrival and _is_uneven(times, steps, timing):
         mean = float(steps.mean())
@@ -117,11 +123,19 @@ def _longest_usual(steps: Samples) -> float:
 def _usual_step(steps: Samples, stated: float | None) -> tuple[float, bool]:
     """Roughly the time from row to row, and whether the rows come in bursts."""
     median = float(np.quantile(steps, 0.5, method="lower"))
+    if stated and abs(median / stated - 1) < 0.1:
+        return median, False
+    pauses = np.flatnonzero(steps > steps.mean())
+    sizes = np.diff(pauses, prepend=-1)
+    regular = len(sizes) > 1 and np.ptp(sizes) <= 0.2 * sizes.mean()
+    if regular and median < steps.mean() / 20 and len(steps) - pauses[-1] <= sizes.max() < 512:
+        return float(steps.mean()), True
     mean = float(np.clip(steps, 0, _longest_usual(steps)).mean())
-    if median > mean / 2 or (stated and abs(median / stated - 1) < 0.1):
+    if median > mean / 2:
         return median, False
     sizes = np.diff(np.flatnonzero(steps > mean), prepend=-1)
-    if median < mean / 20 or len(sizes) >= 8 or np.ptp(sizes) <= 0.2 * sizes.mean():
+    brief = median < mean / 20 and sizes.max() <= _LONGEST_PACKET
+    if median <= 0 or brief or len(sizes) >= 8 or np.ptp(sizes) <= 0.2 * sizes.mean():
         return mean, True
     return median, False
 
@@ -210,18 +224,26 @@ def _fit(times: Times, usual: float, bursts: bool, *, with_gaps: bool) -> Timing
     return Timing(step, span, scatter, step + noise, tuple(gaps), burst_rows, tuple(set_back))
 
 
-def _gaps_are_false(times: Times, timing: Timing) -> bool:
+def _period_of_gaps(times: Times, timing: Timing, usual: float) -> int:
+    """Rows from gap to gap, if they come too regularly to be losses; otherwise 0."""
+    if len(timing.gaps) < 3 or times.stated_step:
+        return 0
     rows, missing = np.transpose(timing.gaps)
-    if times.stated_step and not math.isclose(timing.step, times.stated_step, rel_tol=1e-6):
-        # At the stated rate, do the rows that are there already fill the time?
-        present = timing.span / timing.step - missing.sum()
-        if abs(timing.span / times.stated_step - present) < missing.sum() / 2:
-            return True
+    period = int(rows[1] - rows[0])
+    if np.ptp(np.diff(rows)) > 1:
+        return 0
+    if missing.max() > 1:  # packets that take a while to come through
+        return period * (period <= _LONGEST_PACKET and (len(rows) + 2) * period >= times.rows)
     # 900 Hz in whole milliseconds looks like 1000 Hz with every tenth row lost.
-    last_digit = abs(math.remainder(math.log10(timing.step), 1)) < 1e-4
-    regular = len(rows) >= 3 and missing.max() == 1 and np.ptp(np.diff(rows)) <= 1
-    everywhere = regular and (len(rows) + 2) * (rows[1] - rows[0] + 1) >= times.rows
-    return bool(last_digit and everywhere and not times.stated_step)
+    is_last_digit = any(abs(math.remainder(math.log(usual, base), 1)) < 1e-3 for base in (2, 10))
+    return period * (is_last_digit or times.is_arrival)
+
+
+def _rows_fill_the_time(times: Times, timing: Timing) -> bool:
+    """Whether, at the stated rate, the rows that are there leave no room for the gaps."""
+    missing = sum(count for _, count in timing.gaps)
+    present = timing.span / timing.step - missing
+    return abs(timing.span / (times.stated_step or timing.step) - present) < missing / 2
 
 
 def _is_uneven(times: Times, steps: Samples, timing: Timing) -> bool:

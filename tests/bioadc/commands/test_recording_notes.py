@@ -27,7 +27,9 @@ def table(tmp_path):
     ],
     ids=lambda command: command[0],
 )
-def test_a_note_reaches_terminal_summary_and_report(table, tmp_path, capsys, command):
+def test_a_note_reaches_terminal_summary_and_report(table, tmp_path, capsys, monkeypatch, command):
+    monkeypatch.setattr("bioadc.commands.reproduce.api._rows", lambda *_: [])  # the slow part
+    monkeypatch.setattr("bioadc.commands.reproduce.api.BITS", (3, 4))
     out = tmp_path / "out"
     assert not main([*command, table, "--time", "tick (ms)", "--out", str(out)])
     assert NOTE in " ".join(capsys.readouterr().out.split())
