@@ -12,10 +12,10 @@ CHUNK = 1 << 16
 _CACHED_CHUNKS = 4
 
 
-def pieces(read: Reader, length: int) -> Iterator[tuple[int, Samples]]:
+def pieces(read: Reader, length: int, size: int = CHUNK) -> Iterator[tuple[int, Samples]]:
     """The whole signal as (position, samples) pairs."""
-    for first in range(0, length, CHUNK):
-        yield first, read(first, min(CHUNK, length - first))
+    for first in range(0, length, size):
+        yield first, read(first, min(size, length - first))
 
 
 def cached(read: Reader, length: int) -> Reader:

@@ -18,6 +18,7 @@ from bioadc.recordings.source import FileFault, Reader, Samples
 Gaps = tuple[tuple[int, int], ...]  # (row, samples missing before it)
 
 _HOUR, _DAY = 3600.0, 86400.0
+_WINDOW_ROWS = 1 << 14
 _NEIGHBOURS = 8  # the anchors on either side that tell whether a leap lasts
 _LONGEST_PACKET = 256  # in rows
 _FURTHEST_JITTER = 200  # in steps
@@ -91,7 +92,7 @@ def _windows(times: Times) -> Iterator[tuple[Samples, Samples, Samples]]:
     gap_rows, missing = np.reshape(times.counted_gaps, (-1, 2)).T
     lost = np.concatenate([[0], np.cumsum(missing)])
     rows, written, elapsed = np.empty(0), np.empty(0), np.zeros(1)
-    for first, values in pieces(times.read, times.rows):
+    for first, values in pieces(times.read, times.rows, _WINDOW_ROWS):
         valid = np.flatnonzero(np.abs(values) < 1e30)
         rows = np.concatenate([rows[-1:], first + valid])
         written = np.concatenate([written[-1:], values[valid]])
