@@ -251,7 +251,8 @@ def _is_uneven(times: Times, steps: Samples, timing: Timing) -> bool:
     if np.mean(steps == 0) > 0.05 and not times.is_simulated:
         return False
     for first, values in pieces(times.read, times.rows):
-        if not (np.diff(values, prepend=times.read(max(first - 1, 0), 1)) >= 0).all():
+        before = times.read(max(first - 1, 0), 1)
+        if not (np.abs(values) < 1e30).all() or (np.diff(values, prepend=before) < 0).any():
             return False
     stray = np.abs(np.cumsum(steps / steps.mean() - 1)).max()  # in steps
     astray = bool(timing.gaps) or timing.scatter > 1.5 * timing.step

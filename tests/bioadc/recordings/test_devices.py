@@ -169,6 +169,7 @@ WHOLE = {
     "a slow link": (table(STAMPED, UNIX + ROW // 50 * 0.2 + ROW % 50 * 0.0025, MV), {}),
     "single precision": (table(HEAD, (T + 40_000).astype("f4").tolist(), MV), {}),
     "bare jitter": (table("", ROW * 4 + RNG.integers(-3, 4, N), MV), MV_AT_250),
+    "an endless time": (table(HEAD, ["inf", *T[1:]], MV), {}),
     "named time": (table("a (s),b (s),ecg (mV)", T, T * 2, MV), {"time": "a"}),
     "time with a unit": (table("time,ecg (mV)", ROW * 4, MV), {"time": "time (ms)"}),
     "time by index": (table("", MV, ROW * 4), {"time": "1 (ms)", "unit": "mV"}),
