@@ -50,9 +50,8 @@ PINOUT = Pinout(
 )
 _ADAPTIVE_PINOUT = replace(PINOUT, outputs=(*PINOUT.outputs, "widen"), absent=())
 
-DAC_BITS, BINARY_BITS, CAL_BITS = 7, 4, 4
-_MID_SCALE, _CAL_MID_SCALE = 2 ** (DAC_BITS - 1), 2 ** (CAL_BITS - 1)
-_THERMOMETER_CELLS = 2 ** (DAC_BITS - BINARY_BITS) - 1
+BINARY_BITS, CAL_BITS = 4, 4
+_CAL_MID_SCALE = 2 ** (CAL_BITS - 1)
 _LONGEST_CALIBRATION = 200  # oscillator pulses; the published logic needs under 30
 
 
@@ -97,8 +96,9 @@ class VoltageToCurrent(Block, Stage):
 
 @dataclass(frozen=True)
 class CurrentDacs(Block):
-    """Feedback: 7 thermometer cells of 16 units and 4 binary cells. Calibration: 4 binary cells."""
+    """Feedback: thermometer cells of 16 units, and 4 binary cells. Calibration: 4 binary cells."""
 
+    bits: int = parameter(7, "", (7, 9), PUBLISHED, "of the feedback DAC and the counter")
     unit: float = parameter(6.25e-9, "A", (1e-11, 1e-5), PUBLISHED, "one step of the feedback DAC")
     cal_unit: float = parameter(3.125e-9, "A", (1e-12, 1e-5), ASSUMED, "one calibration step")
     mismatch: float = parameter(0.005, "", (0, 0.2), ASSUMED, "sigma of one unit", ideal=0.0)
@@ -155,11 +155,14 @@ def current_loop(
     adaptive: bool = False,
 ) -> Loop:
     """The loop's records. Currents are in steps of the feedback DAC."""
+    mid_scale = 2 ** (dacs.bits - 1)
+    segments = 2 ** (dacs.bits - BINARY_BITS)
     params = record(
+        mid_scale=mid_scale,
         steps_per_volt=converter.gm / dacs.unit,
         gain_select=converter.gain,
         offset=(converter.offset - detector.offset_current) / dacs.unit,
-        thermometer=dacs.cells(np.full(_THERMOMETER_CELLS, 2.0**BINARY_BITS), rng),
+        thermometer=dacs.cells(np.full(segments - 1, 2.0**BINARY_BITS), rng),
         binary=dacs.cells(2.0 ** np.arange(BINARY_BITS), rng),
         calibration=dacs.cells(2.0 ** np.arange(CAL_BITS), rng) * dacs.cal_unit / dacs.unit,
         cal_zero=_CAL_MID_SCALE * dacs.cal_unit / dacs.unit,
@@ -171,7 +174,7 @@ def current_loop(
     state = record(
         clipped=0,
         now=0,
-        thermometer=delayed(dacs.delay + max(-dacs.skew, 0), 2 ** (_MID_SCALE >> BINARY_BITS) - 1),
+        thermometer=delayed(dacs.delay + max(-dacs.skew, 0), 2 ** (segments // 2) - 1),
         binary=delayed(dacs.delay + max(dacs.skew, 0)),
         above=delayed(detector.delay),
         not_below=delayed(detector.delay, 1),
@@ -188,7 +191,8 @@ def current_loop(
 
 def smallest_step(loop: Loop) -> float:
     """Of this chip's feedback DAC, in units."""
-    cells, codes = loop.params[0], np.arange(2**DAC_BITS)
+    cells = loop.params[0]
+    codes = np.arange(2 * cells["mid_scale"])
     binary = (codes[:, np.newaxis] >> np.arange(BINARY_BITS) & 1) @ cells["binary"]
     thermometer = np.append(0, np.cumsum(cells["thermometer"]))[codes >> BINARY_BITS]
     return float(np.diff(binary + thermometer).min())
@@ -207,7 +211,7 @@ def _detect(s: Record, p: Record, pins: Record, volts: float) -> tuple[float, fl
     """Run the comparators; give the band of input voltages in which none changes its mind."""
     feedback = _current(p.thermometer, s.thermometer.value) + _current(p.binary, s.binary.value)
     trim = _current(p.calibration, pins.cal_code) - p.cal_zero
-    balance = (feedback - _MID_SCALE) + (trim - p.offset)
+    balance = (feedback - p.mid_scale) + (trim - p.offset)
     if pins.osc_enable:  # the reset switches hold the amplifier's output at zero
         compare(s.positive, 0.0, balance, 0.0, s.now)
         return -math.inf, math.inf

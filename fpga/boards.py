@@ -25,7 +25,9 @@ class Board:
 
 _PMODS = tuple(f"pmod_{number}:{pin}" for number in range(3) for pin in (1, 2, 3, 4, 7, 8, 9, 10))
 # On older boards the ESP32 shares GP9. It may take the FPGA over unless its GPIO0 is high.
-_GP_GN = tuple(f"gpio_0:{number}{side}" for number in (*range(9), 10) for side in "+-")
+_GP_GN = tuple(
+    f"gpio_0:{number}{side}" for number in (*range(9), 10, *range(21, 25)) for side in "+-"
+)
 _WIFI_GPIO0 = "L2"
 
 

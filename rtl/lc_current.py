@@ -32,7 +32,7 @@ class LcCurrentCore(wiring.Component):
     osc, osc_enable : the calibration oscillator.
     latch_*, step_*, ack_* : to and from the three delay cells.
     req : a handshake is under way.
-    dac_thermometer, dac_binary : the feedback DAC's switches.
+    dac_thermometer, dac_binary : the feedback DAC's switches, for a count of `bits` bits.
     cal_code, cal_out_of_range : the calibration DAC's switches, and whether it fell short.
     out, overrun : the packets of `TimeStamper`.
     widen : if `doublings` is above 0, the adaptive step of `StepAdapter`. The window must reach
@@ -43,14 +43,18 @@ class LcCurrentCore(wiring.Component):
     def __init__(
         self,
         *,
+        bits: int = 7,
         timer_bits: int = 16,
         change_bits: int | None = None,
         doublings: int = 0,
         patience: int = 12,
         beat_frame_ticks: int | None = None,
     ) -> None:
+        if not 5 <= bits <= 10:
+            raise ValueError(f"bits must be 5 to 10, not {bits}")
+        self._bits, segments = bits, 2 ** (bits - 4)
         self.stamper = TimeStamper(
-            bits=7, timer_bits=timer_bits, change_bits=change_bits, doublings=doublings
+            bits=bits, timer_bits=timer_bits, change_bits=change_bits, doublings=doublings
         )
         self.adapter = StepAdapter(doublings=doublings, patience=patience) if doublings else None
         self._beat_frame_ticks = beat_frame_ticks
@@ -70,7 +74,7 @@ class LcCurrentCore(wiring.Component):
                 "ack_out": Out(1),
                 "ack_in": In(1),
                 "req": Out(1),
-                "dac_thermometer": Out(7, init=0b1111),
+                "dac_thermometer": Out(segments - 1, init=2 ** (segments // 2) - 1),
                 "dac_binary": Out(4),
                 "saturated": Out(1),
                 "cal_code": Out(4),
@@ -86,8 +90,8 @@ class LcCurrentCore(wiring.Component):
         m = Module()
         m.submodules.calibration = calibration = Calibration(bits=4)
         m.submodules.handshake = handshake = Handshake()
-        m.submodules.counter = counter = UpDownCounter(bits=7)
-        m.submodules.decoder = decoder = SegmentDecoder(bits=7, binary_bits=4)
+        m.submodules.counter = counter = UpDownCounter(bits=self._bits)
+        m.submodules.decoder = decoder = SegmentDecoder(bits=self._bits, binary_bits=4)
         m.submodules.stamper = stamper = self.stamper
 
         strobe_domain(m, "setup", self.osc)

@@ -51,7 +51,9 @@ def add_settings(parser: argparse.ArgumentParser, default_preset: str | None) ->
     group = parser.add_argument_group("parameters")
     if default_preset is not None:
         group.add_argument(
-            "--preset", metavar="NAME", help=f"ideal, paper or ecg (default: {default_preset})"
+            "--preset",
+            metavar="NAME",
+            help=f"ideal, paper, ecg or diagnostic (default: {default_preset})",
         )
     group.add_argument(
         "--set",
@@ -148,7 +150,7 @@ def add_tone(parser: argparse.ArgumentParser) -> None:
         action="append",
         metavar="NAME,...",
         help="response (with corners), linearity (DNL, INL), range (dynamic), noise (idle), "
-        "bitstream (a modulator's own spectrum), or all",
+        "bitstream (a modulator's own spectrum), all of those, or ecg (the bench checks)",
     )
 
 

@@ -109,7 +109,7 @@ def prepare(
     configured = start.under(preset, settings)
     if not is_ours(type(configured)):
         check_chain(configured)
-    chosen = frozenset([*settings, *(configured.ecg if preset == "ecg" else ())])
+    chosen = frozenset([*settings, *configured.preset_reasons()])
     choice = EngineChoice.of(engine, simulator, waves)
     configured = replace(configured, adc_only=adc_only or options.get("adc_only", start.adc_only))
     configured, design, reading = assemble(configured, tables, solver), None, None

@@ -22,7 +22,7 @@ from bioadc.base.units import format_si
 from bioadc.cosim.chains.coding import Coding
 from bioadc.cosim.hdl.design import Design, generate, module_name
 
-PRESETS = ("ideal", "paper", "ecg")
+PRESETS = ("ideal", "paper", "ecg", "diagnostic")
 
 _ECG_ELECTRODES = {"electrodes.resistance": (51e3, "the contact of the usual ECG bench tests")}
 
@@ -54,6 +54,8 @@ class Chain(ABC):
     file_digests: ClassVar[Mapping[str, str]] = {}
     #: How the `ecg` preset differs from `paper`: each value with its reason.
     ecg: ClassVar[Mapping[str, tuple[Value, str]]] = {}
+    #: How `diagnostic` differs from `ecg`: each value with its reason and its cost.
+    diagnostic: ClassVar[Mapping[str, tuple[Value, str]]] = {}
     #: How the names start of the parameters that `core` reads; its Verilog lists them.
     core_parameters: ClassVar[tuple[str, ...]] = ()
     #: The parameters that set the rate of `clk` and the width of `dac`, for a user's own RTL.
@@ -215,17 +217,22 @@ class Chain(ABC):
     def parameters(self) -> list[Parameter]:
         values, paper = self.values(), self._default_values()
         preset = paper | self._preset_values()
-        reasons = {**_ECG_ELECTRODES, **self.ecg}
+        reasons = self.preset_reasons()
         rows = []
         for name, spec in self._specs():
             origin, meaning = str(spec.origin), spec.meaning
             if values[name] != preset[name]:
                 origin = "user"
             elif values[name] != paper[name]:
-                reason = reasons[name][1] if self.preset == "ecg" else "taken out"
+                reason = reasons[name][1] if name in reasons else "taken out"
                 origin, meaning = str(ASSUMED), f"{meaning}; {self.preset}: {reason}"
             rows.append(Parameter(name, values[name], spec.unit, spec.valid, origin, meaning))
         return rows
+
+    def preset_reasons(self) -> dict[str, tuple[Value, str]]:
+        """What a preset for electrodes sets, and why."""
+        ecg = {**_ECG_ELECTRODES, **self.ecg}
+        return {"ecg": ecg, "diagnostic": {**ecg, **self.diagnostic}}.get(self.preset, {})
 
     def checked_core(self) -> wiring.Component:
         try:
@@ -274,15 +281,13 @@ class Chain(ABC):
         return {name: defaults.get(name, value) for name, value in self.values().items()}
 
     def _preset_values(self) -> dict[str, Value]:
-        if self.preset == "ecg":
-            return {name: value for name, (value, _) in {**_ECG_ELECTRODES, **self.ecg}.items()}
         if self.preset == "ideal":
             return {
                 f"{name}.{part}": value
                 for name, block in self._blocks().items()
                 for part, value in block.ideal_values().items()
             }
-        return {}
+        return {name: value for name, (value, _) in self.preset_reasons().items()}
 
     def _no_such_parameter(self, given: str) -> BioadcError:
         names = [name for name, _ in self._specs()]

@@ -56,6 +56,11 @@ class LcCharge(Chain):
         "timer.rate": (10e3, "ample for a heartbeat"),
         "timer.change_bits": (8, "the spare counter bits need no room in a packet"),
     }
+    diagnostic = {
+        "preamplifier.highpass": (0.02, "keeps the ST level; capacitors 2.5 times as large"),
+        "counter.drift_corner": (0.02, "keeps the ST level; lets more drift through"),
+        "preamplifier.gain": (450.0, "steps of 36 µV; ± 5.5 mV of range, and more packets"),
+    }
 
     preamplifier: OptionalPreamplifier = OptionalPreamplifier()
     dac: ChargeDac = ChargeDac()

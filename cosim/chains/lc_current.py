@@ -15,7 +15,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from bioadc.analog_models.current_loop import (
-    DAC_BITS,
     CurrentDacs,
     Detector,
     HandshakeDelays,
@@ -38,9 +37,15 @@ from bioadc.rtl.lc_current import LcCurrentCore
 class LcCurrent(Chain):
     name = "lc-current"
     title = "current-mode level crossing with offset calibration"
-    core_parameters = ("timer.", "adaptive.", "beats.")
+    core_parameters = ("dac.bits", "timer.", "adaptive.", "beats.")
     clock_parameter = "timer.rate"
     ecg = {"timer.rate": (10e3, "ample for a heartbeat")}
+    diagnostic = {
+        "lna.cf": (600e-15, "a corner of 0.04 Hz keeps the ST level; half as much area again"),
+        "lna.cin": (30e-12, "keeps the gain at 50; half as much area again"),
+        "dac.bits": (8, "steps of 40 µV over ± 5.1 mV; 15 thermometer cells, and more packets"),
+        "vtoi.gm": (3.125e-6, "sets that step; half as much current again"),
+    }
 
     lna: Lna = Lna()
     vtoi: VoltageToCurrent = VoltageToCurrent()
@@ -63,8 +68,9 @@ class LcCurrent(Chain):
 
     def core(self) -> LcCurrentCore:
         return LcCurrentCore(
+            bits=self.dac.bits,
             timer_bits=self.timer.bits,
-            change_bits=self.timer.change_width(DAC_BITS),
+            change_bits=self.timer.change_width(self.dac.bits),
             doublings=self.adaptive.doublings,
             patience=self.adaptive.patience_ticks(self.timer.rate),
             beat_frame_ticks=self.beats.frame_ticks(self.timer.rate),
@@ -74,8 +80,8 @@ class LcCurrent(Chain):
     def coding(self) -> EventCoding:
         return EventCoding(
             step=self.dac.unit / self.vtoi.transconductance,
-            zero=2 ** (DAC_BITS - 1),
-            counter_bits=DAC_BITS,
+            zero=2 ** (self.dac.bits - 1),
+            counter_bits=self.dac.bits,
             timer=self.timer,
             hysteresis=self.detector.hysteresis,
             adaptive=self.adaptive,

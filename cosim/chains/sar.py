@@ -41,6 +41,18 @@ class Sar(Chain):
     core_parameters = ("adc.bits",)
     clock_parameter, bits_parameter = "adc.clock", "adc.bits"
     ecg = {"level.gain": (2.0, "± 2.5 mV lifts the P wave clear of the filter's noise")}
+    diagnostic = {
+        "highpass.c": (2.2e-6, "a corner of 0.045 Hz keeps the ST level; a larger capacitor"),
+        "isolator.noise": (1e-6, "it alone would give 30 µVpp; a quieter part"),
+        "level.gain": (0.95, "± 5.3 mV; the filter's noise counts twice as much"),
+        "filter.noise": (
+            25e-6,
+            "sets the floor; by kT/C, 185 times the capacitance and current",
+        ),
+        "adc.bits": (10, "steps of 10 µV; four times the array, and two more clocks a word"),
+        "adc.mismatch": (0.01, "keeps those steps even; six times the area for a unit"),
+        "adc.unit": (150e-15, "that unit; its charge grows as much"),
+    }
 
     wilson: WilsonNetwork = WilsonNetwork()
     amplifier: InstrumentationAmplifier = InstrumentationAmplifier()

@@ -32,6 +32,11 @@ class SdHighpass(Chain):
     core_parameters = ("modulator.clock", "decimator.")
     clock_parameter = "modulator.clock"
     ecg = {"preamplifier.highpass": (0.05, "the loop can remove only 15 mV of electrode offset")}
+    diagnostic = {
+        "preamplifier.highpass": (0.02, "keeps the ST level; capacitors 2.5 times as large"),
+        "preamplifier.gain": (55.0, "± 6 mV; the modulator's noise counts twice as much"),
+        "pump.cfb": (2e-9, "moves the loop's corner to 0.02 Hz; a capacitor off the chip"),
+    }
 
     preamplifier: Preamplifier = Preamplifier()
     modulator: HighpassModulator = HighpassModulator()

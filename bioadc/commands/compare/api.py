@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Mapping, Sequence
 from contextlib import chdir, closing, nullcontext
-from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 from typing import Any, Unpack
@@ -22,7 +21,7 @@ from bioadc.cosim.chains import ChainLike
 from bioadc.cosim.chains.coding import EventCoding
 from bioadc.lab.conversion import Conversion, run_conversion
 from bioadc.lab.inputs import files_read
-from bioadc.lab.instruments.ecg_checks import ecg_checks
+from bioadc.lab.instruments.ecg_checks import TOO_SLOW, ecg_checks
 from bioadc.lab.instruments.power import chain_power
 from bioadc.lab.options import (
     ChipOptions,
@@ -109,8 +108,9 @@ def _judge(
         **_power(done),
         **gates,
         **_heartbeats(done.traces, done.run.summary["input"]["rate_hz"]),
-        "checks": [{**asdict(each), "within": each.within} for each in ecg_checks(setup)],
+        "checks": ecg_checks(setup),
     }
+    figures["notes"] += [TOO_SLOW] * (not figures["checks"])
     return plain(figures), done.strip()
 
 

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from bioadc.base.text import columns
-from bioadc.commands.compare.text import check_rows, comparison_rows
+from bioadc.commands.compare.text import comparison_rows
 from bioadc.lab import flags
 from bioadc.lab.flags import Arguments, Result
 from bioadc.lab.text import input_text
@@ -35,12 +35,13 @@ def describe(parser: argparse.ArgumentParser) -> None:
 
 def run(args: Arguments) -> Result:
     from bioadc.commands.compare import api
+    from bioadc.lab.instruments.ecg_checks import check_rows
 
     summary = api.compare(**args, progress=True).summary
     parts = (
         input_text(summary),
         columns(comparison_rows(summary)),
-        columns(check_rows(summary)),
+        columns(check_rows({name: each["checks"] for name, each in summary["chains"].items()})),
         *(f"Note: {note}" for note in summary["notes"]),
         f"Report  {Path(args['out'], 'report.html')}",
     )

@@ -4,7 +4,8 @@ import numpy as np
 
 from bioadc.asic.energy import LEFT_OUT
 from bioadc.commands.compare.comparison import Comparison
-from bioadc.commands.compare.text import check_rows, comparison_rows
+from bioadc.commands.compare.text import comparison_rows
+from bioadc.lab.pages.checks import check_sections
 from bioadc.lab.pages.page import INPUT, Section, new_plot, render, svg
 from bioadc.lab.pages.traces import around_a_beat, thinned
 from bioadc.lab.text import input_text
@@ -16,7 +17,9 @@ _COLOURS = ("#0072b2", "#56b4e9", "#009e73", "#d55e00", "#000000", "#cc79a7", "#
 def comparison_report(comparison: Comparison) -> str:
     summary = comparison.summary
     chains = summary["chains"]
-    power = "; ".join(f"{name}: {each['power_remark']}" for name, each in chains.items())
+    power = "; ".join(
+        f"{name}: {each['power_remark'] or 'none is published'}" for name, each in chains.items()
+    )
     if library := next(iter(chains.values())).get("digital_library"):
         power += f". The digital figures are ours, on {library}: {LEFT_OUT}"
     sections = [
@@ -29,12 +32,7 @@ def comparison_report(comparison: Comparison) -> str:
         ),
         _overlay(comparison, "Waveforms", np.ones(len(comparison.time_s), bool)),
         _overlay(comparison, "One beat", around_a_beat(comparison.time_s, comparison.input_mv)),
-        Section(
-            "Bench checks",
-            "Indications from a model, not tests of compliance. ✗ marks a figure beyond its limit. "
-            "One that scatters is the median of nine chips, with their span.",
-            table=check_rows(summary),
-        ),
+        *check_sections({name: each["checks"] for name, each in chains.items()}),
         Section("Power", f"No analog model here draws a supply current. {power}."),
     ]
     notes = [note for each in chains.values() for note in each["notes"]]

@@ -34,21 +34,3 @@ def _digital(chain: Mapping[str, Any]) -> dict[str, str]:
         "Digital power": format_si(chain["digital_power_w"], "W", 3),
         "Toggles counted over": f"the first {chain['digital_seconds']:.3g} s",
     }
-
-
-def check_rows(summary: Mapping[str, Any]) -> list[tuple[str, ...]]:
-    rows = [("Check", "Usual limit", *summary["chains"])]
-    for checks in zip(*(chain["checks"] for chain in summary["chains"].values()), strict=True):
-        (least, most), unit = checks[0]["accepted"], checks[0]["unit"]
-        style = "z.3f" if most < 1 else "z.1f"
-        cells = (_check_text(each, style) for each in checks)
-        rows.append((checks[0]["name"], f"{least:g} to {most:g} {unit}", *cells))
-    return rows
-
-
-def _check_text(check: Mapping[str, Any], style: str) -> str:
-    text = number(check["value"], style)
-    ends = [number(each, style) for each in check.get("span") or ()]
-    if set(ends) - {text}:
-        text += f" ({' to '.join(ends)})"
-    return text + " ✗" * (not check["within"])

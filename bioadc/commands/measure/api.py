@@ -56,7 +56,7 @@ def measure(
 
     The arguments are the options of `bioadc measure`. Tone, level and band default to the paper's.
     `band` is an upper edge or a pair of edges, and `also` names any of "response", "linearity",
-    "range", "noise" and "bitstream". Files are written only if `out` names a folder.
+    "range", "noise", "bitstream" and "ecg". Files are written only if `out` names a folder.
     """
     bench = bench_for(chain, **only(SimulationOptions, options))
     test = ToneTest.of(bench, **only(ToneOptions, options))
@@ -72,7 +72,7 @@ def measure(
 
         summary = _summary(bench, test, reading)
         for finding in findings.values():
-            summary |= finding.figures
+            summary |= finding.figures | finding.details
             summary["notes"] += finding.notes
         result = Measurement(summary, *_analysed_stretch(reading))
         spectrum = reading.spectrum

@@ -27,6 +27,7 @@ def describe(parser: argparse.ArgumentParser) -> None:
 
 def run(args: Arguments) -> Result:
     from bioadc.commands.measure import api
+    from bioadc.lab.instruments.ecg_checks import check_rows
 
     summary = api.measure(**args, progress=True).summary
     rows = [
@@ -36,4 +37,7 @@ def run(args: Arguments) -> Result:
         *(("Note", note) for note in summary["notes"]),
         ("Report", str(Path(args["out"], "report.html"))),
     ]
-    return Result(summary, columns(rows))
+    text = columns(rows)
+    if "checks" in summary:
+        text += "\n\n" + columns(check_rows({summary["chain"]: summary["checks"]}))
+    return Result(summary, text)

@@ -54,7 +54,7 @@ def method_notes(bench: Bench, test: ToneTest, reading: Reading) -> list[str]:
 def power_notes(bench: Bench, reading: Reading) -> list[str]:
     power = reading_power(reading)
     if power is None:
-        return ["no power is published for this chain, so it has no figure of merit"]
+        return ["no power is published for this circuit, so it has no figure of merit"]
     if power.label == PARTIAL:
         return [f"{power.remark}, so there is no figure of merit"]
     if reading.record.stray:

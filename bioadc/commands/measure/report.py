@@ -9,6 +9,7 @@ from bioadc.lab.instruments.finding import Curve
 from bioadc.lab.instruments.labels import measured_figures, tone_text
 from bioadc.lab.instruments.response import HALF_POWER_DB
 from bioadc.lab.instruments.tones import Reading
+from bioadc.lab.pages.checks import check_sections
 from bioadc.lab.pages.circuit import circuit_sections
 from bioadc.lab.pages.page import (
     ERROR,
@@ -33,6 +34,7 @@ def measurement_report(
     draw = {"response": _response, "linearity": _linearity, "range": _range, "noise": _noise}
     draw["bitstream"] = _bitstream
     sections = [
+        *check_sections({chain.name: summary.get("checks", [])}),
         _spectrum(reading),
         _residue(reading),
         *(draw[name](curve) for name, curve in curves.items() if name in draw),

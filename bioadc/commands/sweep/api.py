@@ -24,6 +24,7 @@ from bioadc.cosim.signals import Formula
 from bioadc.lab.design_file import flatten
 from bioadc.lab.inputs import files_read
 from bioadc.lab.instruments.bench import Bench
+from bioadc.lab.instruments.ecg_checks import LIMITS, PASSED
 from bioadc.lab.instruments.figures import EXTRAS, chosen_extras
 from bioadc.lab.instruments.tones import CHIP_RECORD_BINS, ToneTest
 from bioadc.lab.options import (
@@ -77,6 +78,8 @@ def sweep(
     base = bench_with({})
     axes = read_axes(over or {}, base.chain)
     limits = read_limits(at_least, is_floor=True) + read_limits(at_most, is_floor=False)
+    if "ecg" in chosen_extras(options.get("also")) and PASSED not in [e.figure for e in limits]:
+        limits.append(Limit(PASSED, len(LIMITS), is_floor=True))
     extras = _extras(options.get("also"), limits)
     asked = only(ToneOptions, options)
     settings = _settings(axes, chips, asked)
@@ -173,10 +176,7 @@ def _measure(
 def _write(
     out: PathLike, result: Sweep, base: Bench, outcomes: Mapping[str, Outcome | None]
 ) -> None:
-    from bioadc.commands.sweep.report import (
-        sweep_plot,  # Matplotlib is slow to import
-        sweep_report,  # Matplotlib is slow to import
-    )
+    from bioadc.commands.sweep.report import sweep_plot, sweep_report  # Matplotlib is slow
 
     with new_folder(out) as folder:
         plot = sweep_plot(result.summary, result.table)

@@ -54,7 +54,9 @@ def measure_point(point: Point) -> Outcome:
         if found:
             figures["warning"] = "; ".join(found)
         for name in point.extras:
-            figures |= EXTRAS[name].measure(reading.bench, point.test).figures
+            extra = EXTRAS[name]
+            measure = extra.of_one_chip if point.one_chip and extra.of_one_chip else extra.measure
+            figures |= measure(reading.bench, point.test).figures
     except BioadcError as error:
         return {"error": str(error)}
     return plain(figures)

@@ -38,10 +38,10 @@ def read_limits(bounds: Mapping[str, object] | None, *, is_floor: bool) -> list[
     for given, text in (bounds or {}).items():
         if (figure := given.strip().lower()) not in LABELS:
             raise unknown("figure", given, LABELS)
-        # A figure in µV takes no prefix: 2u would be two picovolts.
+        # A figure in µV or mV takes no prefix: 2u would be two picovolts.
         unit = LABELS[figure].unit
         try:
-            bound = float(str(text)) if unit == "µV" else parse_si(str(text), unit)
+            bound = float(str(text)) if unit[:2] in ("µV", "mV") else parse_si(str(text), unit)
         except ValueError:
             bound = math.nan
         if not math.isfinite(bound):

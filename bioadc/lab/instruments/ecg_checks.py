@@ -1,115 +1,101 @@
 """The bench checks that ECG equipment usually gets. Indications, not tests of compliance."""
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
-from scipy import signal
 
-from bioadc.base.arrays import Samples
-from bioadc.cosim.signals import STILL_S
-from bioadc.lab.conversion import run_conversion
+from bioadc.base.text import number
+from bioadc.lab.instruments import ecg_methods
 from bioadc.lab.instruments.bench import Bench
-from bioadc.lab.instruments.response import gain_db
-from bioadc.lab.instruments.tones import SEEDS
-from bioadc.lab.runs import Run
+from bioadc.lab.instruments.finding import Finding
+from bioadc.lab.instruments.labels import LABELS
+from bioadc.lab.instruments.tones import SEEDS, ToneTest
 from bioadc.lab.settings import Setup
-from bioadc.lab.stimulus import Selection, stimulus
 
-_RATE_HZ = 1000
-_TONES_HZ = (0.67, 2.0, 5.0, 20.0, 40.0)
-_HIGH_TONES_HZ = (80.0, 150.0)  # clear of the mains notches
-_REFERENCE_HZ, _TONE_VPP = 10.0, 1e-3
-_ELECTRODE_OFFSET = 0.3
+#: The least and the most that is usually accepted.
+LIMITS = {
+    "pulse_offset_mv": (-0.1, 0.1),
+    "pulse_slope_mv_per_s": (-0.3, 0.3),
+    "low_band_gain_percent": (-10, 10),
+    "high_band_gain_percent": (-30, 10),
+    "noise_pp_uv": (0, 30),
+    "offset_gain_percent": (-10, 10),
+}
+PASSED = "ecg_checks_passed"
+FIGURES = (*LIMITS, PASSED, "mains_rejection_db", "recovery_s")
+CAVEAT = "the ECG checks are indications from a model, not tests of compliance"
+TOO_SLOW = "the ECG checks take a minute of signal, which is too long for this solver"
 
-
-@dataclass(frozen=True)
-class Check:
-    """A figure in `unit`, with the least and the most that is usually accepted.
-
-    One that scatters is the median of several chips, and has their `span`.
-    """
-
-    name: str
-    value: float
-    unit: str
-    accepted: tuple[float, float]
-    span: tuple[float, float] | None = None
-
-    @classmethod
-    def of(cls, name: str, chips: Samples, unit: str, accepted: tuple[float, float]) -> "Check":
-        span = (float(chips.min()), float(chips.max())) if len(chips) > 1 else None
-        return cls(name, float(np.median(chips)), unit, accepted, span)
-
-    @property
-    def within(self) -> bool:
-        return bool(self.accepted[0] <= self.value <= self.accepted[1])
+Check = dict[str, Any]
 
 
-def ecg_checks(setup: Setup) -> list[Check]:
-    count = 1 if math.isfinite(setup.chain.affordable_s) else SEEDS
-    chips = [replace(setup, seed=setup.seed + each) for each in range(count)]
-    gains, noise_mv = np.transpose([_gain_and_noise(each) for each in chips])
-    offset_mv, slope = np.transpose([_after_a_pulse(each) for each in chips])
-    offset = setup.chain.with_settings({"electrodes.offset": _ELECTRODE_OFFSET})
-    offset_gain = _gain_and_noise(replace(setup, chain=offset))[0]
-    return [
-        Check.of("Offset after a 3 mV, 100 ms pulse", offset_mv, "mV", (-0.1, 0.1)),
-        Check.of("Slope after that pulse", slope, "mV/s", (-0.3, 0.3)),
-        *_response(setup),
-        Check.of("Noise and quantisation to 150 Hz, peak to peak", 1e3 * noise_mv, "µV", (0, 30)),
-        Check("Gain error with 300 mV of offset", _percent(offset_gain, gains[0]), "%", (-10, 10)),
-    ]
+def ecg_checks(setup: Setup, chips: int = SEEDS) -> list[Check]:
+    """One that scatters is the median of so many chips, with their span. None on a slow solver."""
+    if math.isfinite(setup.chain.affordable_s):
+        return []
+    setups = [replace(setup, seed=setup.seed + each) for each in range(chips)]
+    gains, noise_mv = np.transpose([ecg_methods.gain_and_noise(each) for each in setups])
+    offset_gain = ecg_methods.gain_with_offset(setup)
+    readings = (
+        *np.transpose([ecg_methods.after_a_pulse(each) for each in setups]),
+        *([each] for each in ecg_methods.worst_gains(setup)),
+        1e3 * noise_mv,
+        [ecg_methods.percent(offset_gain, gains[0])],
+    )
+    return [_check(*each) for each in zip(LIMITS, readings, strict=True)]
 
 
-def _percent(value: float, reference: float) -> float:
-    return 100 * (value / reference - 1) if reference else math.nan
+def ecg(bench: Bench, _: ToneTest, chips: int = SEEDS) -> Finding:
+    if not (checks := ecg_checks(bench.setup, chips)):
+        return Finding(dict.fromkeys(FIGURES), {}, (TOO_SLOW,))
+    values = (
+        *(each["value"] for each in checks),
+        sum(each["within"] for each in checks),
+        ecg_methods.mains_rejection_db(bench.setup),
+        ecg_methods.recovery_s(bench.setup),
+    )
+    figures = dict(zip(FIGURES, values, strict=True))
+    lacking = [name for name, value in figures.items() if math.isnan(value)]
+    notes = [f"{LABELS[name].name} has no value: {_WHY_NONE.get(name, _LOST)}" for name in lacking]
+    return Finding(figures | dict.fromkeys(lacking), {}, (CAVEAT, *notes), {"checks": checks})
 
 
-def _run(setup: Setup, millivolts: Samples) -> Run:
-    source = stimulus(Selection(millivolts, rate=_RATE_HZ, unit="mV"), setup.chain)
-    return run_conversion(setup, source).run
+_LOST = "a tone of 1 mVpp clips, or does not show in the output"
+_WHY_NONE = {
+    "mains_rejection_db": "the electrodes are left out, or the tone or the hum clips",
+    "recovery_s": "the tone does not come back",
+}
 
 
-def _after_a_pulse(setup: Setup) -> tuple[float, float]:
-    """The baseline 40 to 240 ms after 3 mV for 100 ms, in two means that hold whole mains cycles.
-
-    A small tone dithers the quantiser, and a run without the pulse takes that and the noise out.
-    """
-    milliseconds = np.arange(1000)
-    dither = 0.2 * np.sin(2 * np.pi * 0.03 * milliseconds) * (milliseconds >= 1e3 * STILL_S)
-    pulse = 3.0 * ((milliseconds >= 500) & (milliseconds < 600))
-    tail = _run(setup, dither + pulse).output_mv - _run(setup, dither).output_mv
-    early, late = tail[640:840].reshape(2, -1).mean(axis=1)
-    return early, (late - early) / 0.1
+def check_rows(columns: Mapping[str, Sequence[Check]]) -> list[tuple[str, ...]]:
+    """With a header. A column without checks is left out."""
+    columns = {name: checks for name, checks in columns.items() if checks}
+    rows = [("Check", "Usual limit", *columns)]
+    for checks in zip(*columns.values(), strict=True):
+        (least, most), unit = checks[0]["accepted"], checks[0]["unit"]
+        cells = (_text(each, "z.3f" if most < 1 else "z.1f") for each in checks)
+        rows.append((checks[0]["name"], f"{least:g} to {most:g} {unit}", *cells))
+    return rows
 
 
-def _response(setup: Setup) -> list[Check]:
-    bench = Bench(setup)
-
-    def gain(hz: float) -> float:
-        return 10 ** (gain_db(bench, hz, _TONE_VPP) / 20)
-
-    reference = gain(_REFERENCE_HZ)
-
-    def check(band: str, tones: tuple[float, ...], least: float) -> Check:
-        errors = [_percent(gain(hz), reference) for hz in tones]
-        worst = max(errors, key=lambda error: error / (least if error < 0 else 10))
-        return Check(f"Worst gain against 10 Hz, {band}", worst, "%", (least, 10))
-
-    return [check("0.67-40 Hz", _TONES_HZ, -10), check("80-150 Hz", _HIGH_TONES_HZ, -30)]
+def _check(figure: str, chips: Sequence[float]) -> Check:
+    label, (least, most), value = LABELS[figure], LIMITS[figure], float(np.median(chips))
+    return {
+        "name": label.name,
+        "value": value,
+        "unit": label.unit,
+        "accepted": (least, most),
+        "span": (np.min(chips), np.max(chips)) if len(chips) > 1 else None,
+        "within": least <= value <= most,
+    }
 
 
-def _gain_and_noise(setup: Setup) -> tuple[float, float]:
-    """Of ten seconds of a tone. With a still input, a level-crossing chain would show no noise."""
-    phase = 2 * np.pi * _REFERENCE_HZ / _RATE_HZ * np.arange(13 * _RATE_HZ)
-    run = _run(setup, 1e3 * _TONE_VPP / 2 * np.sin(phase))
-    band = signal.butter(4, (0.67, 150), "bandpass", fs=_RATE_HZ, output="sos")
-    phase, output = phase[_RATE_HZ:], run.output_mv[_RATE_HZ:]  # the start would ring in the filter
-    output = output - output.mean()
-    waves = np.column_stack([np.sin(phase), np.cos(phase)])
-    kept = slice(_RATE_HZ, -_RATE_HZ)
-    parts = np.linalg.lstsq(waves[kept], output[kept])[0]
-    rest = signal.sosfiltfilt(band, output - waves @ parts)[kept]
-    quiet = run.summary["clipped_fraction"] > 0 or not np.ptp(output)  # and so of no value
-    return math.hypot(*parts), math.nan if quiet else float(np.ptp(rest))
+def _text(check: Check, style: str) -> str:
+    text = number(check["value"], style)
+    ends = [number(each, style) for each in check.get("span") or ()]
+    if set(ends) - {text}:
+        text += f" ({' to '.join(ends)})"
+    return text + " ✗" * (not check["within"])

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import NamedTuple
 
 from bioadc.base.errors import unknown
 from bioadc.cosim.chains.coding import EventCoding
-from bioadc.lab.instruments import bitstream
+from bioadc.lab.instruments import bitstream, ecg_checks
 from bioadc.lab.instruments.bench import Bench
 from bioadc.lab.instruments.dynamic_range import dynamic_range
 from bioadc.lab.instruments.finding import Finding
@@ -18,8 +19,11 @@ from bioadc.lab.instruments.tones import Reading, ToneTest
 
 
 class Extra(NamedTuple):
+    """`of_one_chip` is for a measurement that otherwise takes the median of several."""
+
     measure: Callable[[Bench, ToneTest], Finding]
     figures: tuple[str, ...]
+    of_one_chip: Callable[[Bench, ToneTest], Finding] | None = None
 
 
 EXTRAS = {
@@ -28,6 +32,7 @@ EXTRAS = {
     "range": Extra(dynamic_range, ("dynamic_range_db", "peak_sndr_db")),
     "noise": Extra(idle_noise, ("idle_noise_uv",)),
     "bitstream": Extra(bitstream.bitstream, bitstream.FIGURES),
+    "ecg": Extra(ecg_checks.ecg, ecg_checks.FIGURES, partial(ecg_checks.ecg, chips=1)),
 }
 
 TONE_FIGURES = (
@@ -38,13 +43,13 @@ TONE_FIGURES = (
 
 
 def chosen_extras(also: str | Iterable[str] | None) -> tuple[str, ...]:
-    """From `all`, `response,noise` or a list of such names."""
+    """From `all`, `response,noise` or a list of such names. `ecg` judges, so `all` omits it."""
     text = also if isinstance(also, str) else ",".join(map(str, also or ()))
     names = [name.strip().lower() for name in text.split(",") if name.strip()]
     for name in names:
         if name not in (*EXTRAS, "all"):
             raise unknown("measurement", name, (*EXTRAS, "all"))
-    return tuple(name for name in EXTRAS if name in names or "all" in names)
+    return tuple(name for name in EXTRAS if name in names or ("all" in names and name != "ecg"))
 
 
 def tone_figures(reading: Reading) -> dict[str, float | None]:

@@ -1,6 +1,7 @@
 """What one kind of measurement gives."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 from numpy.typing import NDArray
 
@@ -15,3 +16,4 @@ class Finding:
     figures: dict[str, float | None]
     curve: Curve
     notes: tuple[str, ...] = ()
+    details: dict[str, Any] = field(default_factory=dict)  # more for the summary of `measure`

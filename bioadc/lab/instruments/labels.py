@@ -50,15 +50,25 @@ LABELS = {
     "bitstream_sndr_db": Label("Bit stream's SNDR", "dB", ".2f"),
     "bitstream_snr_db": Label("Bit stream's SNR", "dB", ".2f"),
     "bitstream_sfdr_db": Label("Bit stream's SFDR", "dB", ".1f"),
+    "pulse_offset_mv": Label("Offset after a 3 mV, 100 ms pulse", "mV", "z.3f"),
+    "pulse_slope_mv_per_s": Label("Slope after that pulse", "mV/s", "z.3f"),
+    "low_band_gain_percent": Label("Worst gain against 10 Hz, 0.67-40 Hz", "%", "z.1f"),
+    "high_band_gain_percent": Label("Worst gain against 10 Hz, 80-150 Hz", "%", "z.1f"),
+    "noise_pp_uv": Label("Noise and quantisation to 150 Hz, peak to peak", "µV", ".1f"),
+    "offset_gain_percent": Label("Gain error with 300 mV of offset", "%", "z.1f"),
+    "ecg_checks_passed": Label("ECG checks passed", "", ".3g"),
+    "mains_rejection_db": Label("Mains rejection", "dB", ".1f"),
+    "recovery_s": Label("Recovery from 300 mV", "s", ".1f"),
 }
 
 
 def measured_figures(summary: Mapping[str, Any]) -> dict[str, str]:
-    """Those of a summary that have a value."""
+    """Those of a summary that have a value, but for the checks, which have a table."""
+    checks = [each["name"] for each in summary.get("checks", ())]
     texts = {
         name: label.text(summary[name])
         for name, label in LABELS.items()
-        if summary.get(name) is not None
+        if summary.get(name) is not None and label.name not in checks
     }
     if summary.get("polynomial_order") and (readings := summary.get("sndr_readings_db")):
         texts["sndr_db"] += f" (median; {min(readings):.1f} to {max(readings):.1f})"

@@ -16,9 +16,9 @@ class Power:
 
 
 def chain_power(chain: Chain, paper: Method, events_per_second: float = 0.0) -> Power | None:
-    """None for a chain without a paper. Events are levels crossed, not packets."""
+    """None for a chain without a paper, or resized from it. Events are levels crossed, not packets."""
     supply = paper.supply
-    if supply is None:
+    if supply is None or (chain.preset == "diagnostic" and chain.diagnostic):
         return None
     watts = supply.static_w + supply.joules_an_event * events_per_second
     if any(block in chain.front_end() for block in supply.leaves_out):

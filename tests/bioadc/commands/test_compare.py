@@ -49,9 +49,8 @@ def test_a_corner_of_1_hz_fails_the_checks_and_moves_the_st_segment(compared):
 
 
 def test_an_offset_check_can_fail():
-    assert not ecg_checks(prepare("sar", "ecg", set={"amplifier.gain": 20, "level.gain": 1}))[
-        -1
-    ].within
+    setup = prepare("sar", "ecg", set={"amplifier.gain": 20, "level.gain": 1})
+    assert not ecg_checks(setup, chips=1)[-1]["within"]
 
 
 def test_a_check_that_scatters_is_a_median_with_its_span(compared):
