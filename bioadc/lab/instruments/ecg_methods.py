@@ -22,7 +22,7 @@ _HIGH_TONES_HZ = (80.0, 150.0)  # clear of the mains notches
 _REFERENCE_HZ, _TONE_VPP = 10.0, 1e-3
 _OFFSET_MV = 300.0
 _CYCLE = round(_RATE_HZ / _REFERENCE_HZ)
-_MAINS_V = 10 * math.sqrt(2)
+_MAINS_V = math.sqrt(2) * np.array([10, 0.3, 0.01, 3e-4])
 _ONE_POOR_CONTACT = {  # 51 kΩ ‖ 47 nF in one lead, and nothing in the other
     "electrodes.resistance": 51e3 / 2,
     "electrodes.capacitance": 47e-9 * 2,
@@ -84,14 +84,15 @@ def gain_with_offset(setup: Setup) -> float:
 
 
 def mains_rejection_db(setup: Setup) -> float:
-    """From 10 V rms of common mode to the output, a notch included. The tone dithers it."""
-    chain = setup.chain.with_settings({**_ONE_POOR_CONTACT, "electrodes.mains": _MAINS_V})
-    run = _run(replace(setup, chain=chain), _tone(4))
-    rest = _fit(run.output_mv[_RATE_HZ:], _REFERENCE_HZ)[1]
-    hum_mv = _fit(rest, chain.electrodes.mains_frequency)[0]
-    if chain.adc_only or run.summary["clipped_fraction"] > 0 or not hum_mv:
-        return math.nan
-    return 20 * math.log10(1e3 * _MAINS_V / hum_mv)
+    """From common mode to the output, a notch included, at the first level that does not clip."""
+    for peak in () if setup.chain.adc_only else _MAINS_V:
+        chain = setup.chain.with_settings({**_ONE_POOR_CONTACT, "electrodes.mains": peak})
+        run = _run(replace(setup, chain=chain), _tone(4))  # the tone dithers the hum
+        rest = _fit(run.output_mv[_RATE_HZ:], _REFERENCE_HZ)[1]
+        hum_mv = _fit(rest, chain.electrodes.mains_frequency)[0]
+        if hum_mv and not run.summary["clipped_fraction"]:
+            return 20 * math.log10(1e3 * peak / hum_mv)
+    return math.nan
 
 
 def recovery_s(setup: Setup) -> float:

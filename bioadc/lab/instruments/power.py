@@ -16,7 +16,7 @@ class Power:
 
 
 def chain_power(chain: Chain, paper: Method, events_per_second: float = 0.0) -> Power | None:
-    """None for a chain without a paper, or resized from it. Events are levels crossed, not packets."""
+    """None for a chain without a paper, or resized from it. An event is a level crossed."""
     supply = paper.supply
     if supply is None or (chain.preset == "diagnostic" and chain.diagnostic):
         return None
