@@ -18,7 +18,7 @@ from bioadc.lab.settings import prepare
 EXAMPLES = Path(__file__).parents[1] / "examples" / "circuits"
 REPEATS = 3
 #: The fewest at which `ciff2` agrees with the native solver to 1e-4 of full scale.
-FASTEST_STEPS = 8
+FASTEST_STEPS = 6
 
 
 def cpu_seconds():

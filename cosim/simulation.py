@@ -1,5 +1,6 @@
 """One run of a chain: signal, front end, closed loop, codes. Everything moves in blocks."""
 
+import logging
 import math
 import time
 from collections.abc import Iterator
@@ -22,10 +23,13 @@ from bioadc.cosim.hdl.design import Design
 from bioadc.cosim.signals import SINC_REACH, RunIn, Signal
 from bioadc.cosim.word_ends import WordEnds
 
+log = logging.getLogger("bioadc")
+
 _START_UP_S = 0.005  # calibration, and the slew to the first value
 _RUN_IN_S = 0.004
 _MEMORY_S, _TIME_CONSTANTS = (2.0, 30.0), 3
 _POINTS_AT_BAND_EDGE = 20
+_FORECAST_AFTER_S = 10.0
 
 
 class Simulation:
@@ -109,12 +113,15 @@ class Simulation:
     ) -> Iterator[dict[str, Words]]:
         """Run, and give what each stream of the core put out, block by block."""
         design = self.design or self.chain.design
-        last_heard = 0.0
+        last_heard, is_slow = 0.0, math.isfinite(self.chain.affordable_s)
         with closing(engine.open(design, self.loop, folder)) as running:
             started = time.perf_counter()
             for block in self.blocks():
                 words = running.run(block)
                 self.loop_seconds = time.perf_counter() - started
+                if is_slow and self.loop_seconds > _FORECAST_AFTER_S:
+                    is_slow = False
+                    self._forecast()
                 streams = {
                     name: words[words["stream"] == index]
                     for index, name in enumerate(design.reports)
@@ -142,6 +149,12 @@ class Simulation:
                 beats_s.extend(found - self.margin_s - self.chain.delay_s)
                 self.beats_s = beats_s
             yield codes
+
+    def _forecast(self) -> None:
+        """For a log, too, which shows no progress bar."""
+        whole_s, done_s = self._seconds + 2 * self.margin_s, self.loop.seconds
+        if done_s and (minutes := self.loop_seconds * (whole_s / done_s - 1) / 60) >= 1:
+            log.info("%s of signal: about %.0f min to go.", format_si(whole_s, "s", 3), minutes)
 
     def _block(self, first: int) -> Samples:
         count = min(self._starts.step, self._starts.stop - first)

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 
 from bioadc.analog_models.circuit.cards import Card, Unsupported
-from bioadc.analog_models.circuit.expressions import Scope, Tree, parse
+from bioadc.analog_models.circuit.expressions import LARGEST, Scope, Tree, parse
 from bioadc.base.errors import BioadcError
 
 BEHAVIOURAL = re.compile(r"\s(poly\s*\(|(value|vol|cur|table|laplace|freq)\s*[={])")
@@ -56,7 +56,7 @@ def _added(*parts: tuple[float, Weights]) -> Weights:
     for factor, weights in parts:
         for key, weight in weights.items():
             total[key] = total.get(key, 0.0) + factor * weight
-    if not all(abs(each) < 1e300 for each in total.values()):
+    if not all(abs(each) <= LARGEST for each in total.values()):
         raise OverflowError
     return total
 

@@ -62,6 +62,10 @@ class CircuitLoop(Loop):
 
     def runaway(self) -> BioadcError:
         peaks = {node: max(-low, high) for node, (low, high) in self.swings().items()}
+        if not peaks:
+            return BioadcError(
+                printable(f"{self.wiring.deck.file} starts far beyond its sources; check each ic")
+            )
         stores = {
             n for e in self.wiring.netlist.elements.values() if e.kind in "cl" for n in e.nodes
         }

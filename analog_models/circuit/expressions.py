@@ -15,6 +15,7 @@ _DIGITS = r"(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d{1,3})?"
 _NUMBER = re.compile(rf"([-+]?{_DIGITS})([^\W\d]*)(\d*)", re.I)
 _TOKEN = re.compile(rf"{_DIGITS}\w*|[^\W\d][\w.]*|\*\*|[<>=!]=|<>|&&|\|\||\S")
 _SCALES = {"t": 12, "g": 9, "k": 3, "m": -3, "u": -6, "n": -9, "p": -12, "f": -15}
+LARGEST = 1e100
 _MOST_STEPS = 2_000_000
 
 _BINARY: dict[str, tuple[int, Callable[[float, float], Any]]] = {
@@ -84,8 +85,8 @@ class Scope:
             raise card.error("this expression nests too deeply, or calls itself") from None
         except (ValueError, TypeError, ArithmeticError) as error:
             raise card.error(f"cannot work out {text[:60]}: {error}") from None
-        if not math.isfinite(value):
-            raise card.error(f"{text[:60]} is not finite")
+        if not abs(value) <= LARGEST:
+            raise card.error(f"{text[:60]} is too large; a value may be up to {LARGEST:g}")
         return value
 
     def evaluate(self, tree: Tree, card: Card) -> float:

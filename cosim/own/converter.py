@@ -30,7 +30,7 @@ from bioadc.cosim.own.converter_keys import MOST_PIN_BITS, read_wiring
 from bioadc.cosim.own.parts import Part, with_part
 from bioadc.cosim.own.table import Table
 
-log = logging.getLogger(__name__)
+log = logging.getLogger("bioadc")
 
 SOLVERS = ("native", "ngspice")
 

@@ -11,9 +11,12 @@ from bioadc.lab.text import conversion_figures
 def comparison_rows(summary: Mapping[str, Any]) -> list[tuple[str, ...]]:
     """A table with a column for each chain."""
 
+    any_own = any(map(_own_parts, summary["chains"].values()))
+
     def column(chain: Mapping[str, Any]) -> dict[str, str]:
         watts, label = chain["power_w"], chain["power_label"]
         return {
+            **({"Your own": _own_parts(chain) or "-"} if any_own else {}),
             **conversion_figures({**chain, "beats": {}}),
             "Power": "n/a" if watts is None else f"{format_si(watts, 'W', 3)}, {label}",
             **_digital(chain),
@@ -34,3 +37,10 @@ def _digital(chain: Mapping[str, Any]) -> dict[str, str]:
         "Digital power": format_si(chain["digital_power_w"], "W", 3),
         "Toggles counted over": f"the first {chain['digital_seconds']:.3g} s",
     }
+
+
+def _own_parts(chain: Mapping[str, Any]) -> str:
+    netlists = [chain[part]["netlist"] for part in ("front_end", "converter") if chain.get(part)]
+    return ", ".join(netlists + ["RTL"] * bool(chain.get("rtl")))
+
+
