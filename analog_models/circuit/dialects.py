@@ -13,6 +13,7 @@ _RATING = re.compile(rf"\s(?:tol|pwr|v|irms|ipk|mfg|pn|type){_VALUE}")
 _PARASITIC = re.compile(rf"\s(rser|lser|rpar|cpar){_VALUE}")
 _BOTH_DRIFTS = re.compile(r"\stc\s*=\s*([^\s,]+)\s*,\s*")
 _NAME_GIVEN = re.compile(r"(?<![\w.])(\w+)\s*=(?!=)")
+_FROZEN = re.compile(r"\.model\s+(\S+)\s+(?:res|r)\b.*\bt_abs\s*=\s*-273")
 _NOT_NGSPICE = re.compile(
     r"^\.model\s+\S+\s+(vswitch|iswitch|res|cap|ind)\b"
     r"|^\.model\s.*\b(t_abs|vfwd)\s*="
@@ -26,7 +27,19 @@ def needs_compatibility(cards: Iterable["Card"]) -> bool:
 
 
 def in_plain_spice(cards: Iterable["Card"]) -> list["Card"]:
-    return _with_parameters_declared([each for card in cards for each in _plain_parts(card)])
+    plain = [each for card in cards for each in _plain_parts(card)]
+    return _with_parameters_declared(_with_frozen_silent(plain))
+
+
+def _with_frozen_silent(cards: list["Card"]) -> list["Card"]:
+    """A maker's model silences a resistor by a model at 0 K, of which ngspice takes no notice."""
+    frozen = {found[1] for card in cards if (found := _FROZEN.match(card.text))}
+    return [
+        card._replace(text=f"{card.text} noisy=0")
+        if card.text[0] == "r" and frozen.intersection(card.text.split()[3:5])
+        else card
+        for card in cards
+    ]
 
 
 def _plain_parts(card: "Card") -> Iterator["Card"]:

@@ -13,6 +13,8 @@ from bioadc.analog_models.circuit.ngspice import library
 from bioadc.analog_models.circuit.small_signal import by_native, by_ngspice
 from bioadc.base.errors import BioadcError
 from bioadc.base.units import BOLTZMANN
+from bioadc.commands.compare.text import check_rows, comparison_rows
+from bioadc.lab.instruments.ecg_checks import ecg_checks
 from bioadc.lab.settings import prepare
 from bioadc.lab.stimulus import sampled
 
@@ -242,3 +244,38 @@ def test_a_front_end_of_transistors_says_how_far_from_linear_it_is(changed, tmp_
     large = bioadc.measure(config=config, vpp=40e-3, points=1024).summary
     assert large["front_end"]["nonlinearity"] == pytest.approx((20 / 51.7) ** 2 / 4, rel=0.15)
     assert "from linear" in " ".join(large["warnings"])
+
+
+MAKERS_MODEL = """A gain of 25 straight from the electrodes, with an amplifier in PSpice's words
+.SUBCKT AMP inp inn out PARAMS: AOL=1e5, RAIL=5
+G_G1 0 p VALUE = {LIMIT(1u*V(inp,inn),-1m,1m)}
+R_Rp p 0 R_NOISELESS {AOL/1u}
+C_C1 p 0 1p
+E_E1 out 0 VALUE={IF(V(p)>RAIL,RAIL,IF(V(p)<-RAIL,-RAIL,V(p)))}
+.MODEL R_NOISELESS RES(T_ABS=-273.15)
+.ENDS
+Vin in 0 0
+X1 in fb wide AMP
+R1 wide fb 24k
+R2 fb 0 1k
+C1 wide out 1u
+R3 out 0 3meg
+"""
+
+
+@needs_ngspice
+def test_a_makers_model_runs_and_its_rails_fail_the_offset_check(changed, tmp_path):
+    config = changed("amplifier")
+    (tmp_path / "amplifier.cir").write_text(MAKERS_MODEL)
+    summary = bioadc.compare(config=config, chain="sar", seconds=2, workers=1).summary
+    own = summary["chains"]["sar"]["front_end"]
+    assert own["gain"] == pytest.approx(25, rel=1e-3) and own["nonlinearity"] < 1e-3
+    assert set(own["noise_budget"]["shares"]) == {"r1", "r2", "r3"}
+    assert comparison_rows(summary)[1] == ("Your own", "amplifier.cir")
+    assert check_rows(summary)[-1][-1] == "n/a ✗"
+
+
+@needs_ngspice
+def test_the_bench_checks_are_not_tried_in_ngspice():
+    checks = ecg_checks(prepare(None, "ecg", config=EXAMPLES / "transistors.toml"))
+    assert len(checks) == 6 and all(np.isnan(each.value) for each in checks)
