@@ -1,5 +1,6 @@
 """ngspice in a child process: the deck that it gets, and its complaints as one line."""
 
+import math
 import os
 import pickle
 import re
@@ -73,7 +74,7 @@ class Ngspice:
         require_library(f"{netlist.deck.file} is to run in ngspice")
         self._netlist = netlist
         replaced = {netlist.top[name]: rest for name, rest in sources.items()}
-        self._lines: list[str | Card] = ["bioadc", *first]
+        self._lines: list[str | Card] = ["bioadc", f".param pi={math.pi!r}", *first]
         for card in netlist.deck.cards:
             if card not in replaced:
                 self._lines.append(_braced(card))

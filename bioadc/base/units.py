@@ -5,6 +5,8 @@ import re
 from decimal import Decimal
 
 BOLTZMANN = 1.380649e-23
+#: What may follow a value whose unit is not known, such as a netlist's parameter.
+USUAL_UNITS = ("F", "Ω", "V", "A", "s", "Hz", "H")
 ZERO_CELSIUS = 273.15
 PS_PER_S = 10**12
 

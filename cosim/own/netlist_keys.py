@@ -10,7 +10,7 @@ from bioadc.analog_models.circuit.elements import GROUND
 from bioadc.analog_models.circuit.netlist import Parameters, top_level
 from bioadc.analog_models.circuit.wiring import Probe
 from bioadc.base.errors import BioadcError, unknown
-from bioadc.base.units import parse_si
+from bioadc.base.units import USUAL_UNITS, parse_si
 from bioadc.cosim.chains.chain import Chain, Parameter
 from bioadc.cosim.own.table import Table
 
@@ -44,7 +44,7 @@ def read_netlist(table: Table, own_keys: Collection[str] = ()) -> tuple[Deck, Pa
 
 def _with_any_unit(table: Table, key: str) -> float:
     """A `.param` has no unit that we know, so any of the usual ones may follow."""
-    for unit in ("F", "Ω", "V", "A", "s", "Hz", "H"):
+    for unit in USUAL_UNITS:
         try:
             return table.number(key, unit) or 0.0
         except BioadcError as error:

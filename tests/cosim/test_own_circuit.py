@@ -82,6 +82,13 @@ def test_switched2_has_twice_kt_over_c(farads, sndr_db):
     assert budget_uv == pytest.approx(summary["noise_uv"], rel=0.06)
 
 
+def test_a_sweep_reaches_a_parameter_that_the_design_file_sets(changed):
+    config = changed("switched2", ("full_scale", 'parameters.cs = "2p"\nfull_scale'))
+    over = {"converter.cs": "0.1pF,0.4pF"}
+    table = bioadc.sweep(config=config, over=over, vpp=1, points=2048, workers=1).table
+    assert np.diff(table["sndr_db"]) == pytest.approx(6, abs=1)
+
+
 def test_a_sar_reads_its_ten_bits_and_its_budget_is_its_noise():
     small = {"converter.cu": "1fF"}
     ideal = measured("sar_array", preset="ideal", dbfs=-12, tone=200)

@@ -1,6 +1,7 @@
 """What a sweep goes over: tone, level or parameters, each with its values."""
 
 import math
+from contextlib import suppress
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Real
@@ -9,7 +10,7 @@ import numpy as np
 
 from bioadc.analog_models.parameters import Value
 from bioadc.base.errors import BioadcError
-from bioadc.base.units import parse_si
+from bioadc.base.units import USUAL_UNITS, parse_si
 from bioadc.cosim.chains.chain import Chain
 from bioadc.cosim.own.table import OWN_TABLES
 
@@ -39,7 +40,7 @@ def read_axes(over: Over, chain: Chain) -> list[Axis]:
 def _axis(name: str, given: str | Iterable[object], chain: Chain) -> Axis:
     units = TONE_UNITS | {each.name: each.unit for each in chain.parameters()}
     # What a design file's own part takes is checked when that part is made.
-    is_own = name not in units and name.partition(".")[0] in OWN_TABLES
+    is_own = name not in chain.values() and name.partition(".")[0] in OWN_TABLES
     if is_own:
         units[name] = ""
     if name not in units:
@@ -76,10 +77,11 @@ def _span(name: str, text: str, unit: str) -> list[float]:
 
 
 def _number(name: str, given: object, unit: str) -> float:
-    try:
-        value = float(given) if isinstance(given, Real) else parse_si(str(given), unit)
-    except ValueError:
-        value = math.nan
+    value, is_own = math.nan, not unit and name.partition(".")[0] in OWN_TABLES
+    for each in USUAL_UNITS if is_own else (unit,):
+        with suppress(ValueError):
+            value = float(given) if isinstance(given, Real) else parse_si(str(given), each)
+            break
     if not math.isfinite(value):
         raise BioadcError(f"--over {name} has {given!r}; give numbers such as 2.5 or 10k")
     return value

@@ -132,6 +132,8 @@ R2 one c 1k\nS2 c 0 p 0 n\n.model n sw vt=0.5""",
 .subckt s p q params: g=1, h=2 * 3\nE1 q 0 p 0 {g/h}\n.ends\nX1 in out s g=c - 1, h=b""",
     "a sum with a constant": "t\nVin in 0 0\nB1 0 out i=1m*(v(in)-v(out))+0.2m\nC1 out 0 10n",
     "parasitics": "t\nVin in 0 0.1 Rser=1k\nL1 in out 10m Rser=2k\nC1 out 0 10n Rser=300 Rpar=9k",
+    "pi": "t\nVin in 0 0\nE1 a 0 in 0 {1/pi}\nB1 out 0 v=pi*v(a)/2",
+    "a pi of its own": "t\n.param pi=3\nVin in 0 0\nE1 out 0 in 0 {1/pi}",
     "a slow bias": "t\nVin in 0 0\nV1 d 0 2\nR1 d out 1meg\nR2 out in 1meg\nC1 out 0 1u",
 }
 
