@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bioadc.analog_models.circuit.equations import MOST_UNKNOWNS
+from bioadc.analog_models.circuit.lanes import short_loop
 from bioadc.analog_models.circuit.wiring import Wiring
-from bioadc.analog_models.compiled import callback
-from bioadc.analog_models.loop import Loop, Record, record
+from bioadc.analog_models.compiled import callback, helper
+from bioadc.analog_models.loop import Loop, Record, input_at, reaches, record
 from bioadc.base.arrays import Samples
 from bioadc.base.errors import BioadcError
 from bioadc.base.text import printable
@@ -30,11 +31,32 @@ def circuit_state(**own: Any) -> Record:
         **own,
         clipped=0,
         clocks=0,
+        knot=0,
         large_for=0,
         lows=np.full(MOST_UNKNOWNS, np.inf),
         highs=np.full(MOST_UNKNOWNS, -np.inf),
         moments=np.zeros((4, 4)),
     )
+
+
+@helper
+def read_knots(s: Record, feed: Record, knots: Any, pieces: int, start: int, edge: int) -> bool:
+    """The input at the ends of a clock's pieces; false until the feed has reached the last.
+
+    Each is taken as soon as it can be, for the feed forgets a block when the next one comes.
+    """
+    for index in range(s.knot, pieces):
+        short_loop()
+        time = start + (edge - start) * index // pieces
+        if not reaches(feed, time):
+            return False
+        knots[index], s.knot = input_at(feed, time), index + 1
+    if not reaches(feed, edge):
+        return False
+    if s.clocks:
+        knots[0] = knots[pieces]
+    knots[pieces], s.knot = input_at(feed, edge), 1
+    return True
 
 
 @dataclass(kw_only=True)
@@ -73,7 +95,7 @@ class CircuitLoop(Loop):
         node = max(peaks, key=lambda n: (peaks[n] > large, n in stores, "." not in n, peaks[n]))
         mend = "check the sign of each drive and sense, and that the loop is stable at this level"
         if self.state["clipped"][0] and not self.wiring.limits:
-            mend = "the input went beyond converter.full_scale, so lower it"
+            mend = "the input went beyond converter.full_scale, so lower the input"
         return BioadcError(
             printable(
                 f"the circuit in {self.wiring.deck.file} runs away: node {node} reaches "

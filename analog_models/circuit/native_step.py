@@ -6,7 +6,7 @@ that what the RTL has only just decided comes last. Fields of `p` in the plural 
 
 from typing import Any
 
-from bioadc.analog_models.circuit.circuit_loop import LARGE_CLOCKS
+from bioadc.analog_models.circuit.circuit_loop import LARGE_CLOCKS, read_knots
 from bioadc.analog_models.circuit.lanes import (
     LANES,
     WIDE,
@@ -17,7 +17,7 @@ from bioadc.analog_models.circuit.lanes import (
     weigh,
 )
 from bioadc.analog_models.compiled import helper
-from bioadc.analog_models.loop import Record, Status, edge_time, input_at, reaches
+from bioadc.analog_models.loop import Record, Status, edge_time
 from bioadc.analog_models.noise import normal
 
 #: A row of the table of settings. A setting's tag holds the kind of clock, and a number for what
@@ -67,8 +67,6 @@ def _watch(s: Record, p: Record, matrix: int, phases: int) -> bool:
 
 def step(s: Record, p: Record, pins: Record, feed: Record) -> Any:
     edge = edge_time(s.clocks + 1, p.period)
-    if not reaches(feed, edge):
-        return Status.NEED_INPUT.value
     steering, kind = 0, integers(p.kinds)[s.place]
     for index in range(p.steerer_count):
         short_loop()
@@ -82,14 +80,11 @@ def step(s: Record, p: Record, pins: Record, feed: Record) -> Any:
         return Status.NEED_PYTHON.value
 
     vector, knots, results = p.knots - _BYTES * noises, reals(p.knots), reals(p.results)
+    if not read_knots(s, feed, knots, p.pieces, pins.time, edge):
+        return Status.NEED_INPUT.value
     for index in range(noises):
         short_loop()
         reals(vector)[index] = normal(p.key, s.draws + index)
-    knots[0] = knots[p.pieces] if s.clocks else input_at(feed, 0)
-    for index in range(1, p.pieces):
-        short_loop()
-        knots[index] = input_at(feed, pins.time + (edge - pins.time) * index // p.pieces)
-    knots[p.pieces] = input_at(feed, edge)
     states, largest = reals(p.knots + _BYTES * (p.pieces + 2)), 0.0
     for index in range(p.state_count):
         short_loop()

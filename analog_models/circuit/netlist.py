@@ -1,6 +1,7 @@
 """A deck flattened into elements with numbers, and a list of what only ngspice can run."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -47,6 +48,13 @@ class Netlist:
     def nodes(self) -> list[str]:
         named = (node for each in self.elements.values() for node in each.nodes)
         return [node for node in dict.fromkeys(named) if node != GROUND]
+
+    @property
+    def loose_ends(self) -> list[str]:
+        """Nodes that only one passive part touches; none if some elements were not read."""
+        touched = Counter(node for each in self.elements.values() for node in each.nodes)
+        ends = (n for each in self.elements.values() if each.kind in "rcls" for n in each.nodes)
+        return [] if self.foreign else [n for n in ends if touched[n] == 1 and n != GROUND]
 
 
 @dataclass

@@ -29,6 +29,7 @@ _CHATTER = re.compile(
     r"(?i)note:|warning|trying gmin|supplies reduced|using sparse|.*initialization"
 )
 _ONE_VALUE = re.compile(r"""[\w.]+|\{[^{}]*\}|'[^']*'|"[^"]*\"""")
+_OUR_LINE_NUMBER = r"(?i)((error )?on line|netlist line no\.) \d+( or its substitute)? ?:? ?"
 _SAFE_NAME = re.compile(r"[\w.]+")
 
 
@@ -119,13 +120,13 @@ class Ngspice:
         """Ends the process, and says why in ngspice's own words."""
         lines = [line.strip() for line in self._log.read_text(errors="replace").splitlines()]
         self.close()
-        lines = [line for line in lines if line]
+        lines = [line for line in dict.fromkeys(lines) if line]
         singular = [line for line in lines if "singular matrix" in line][-1:]
         causes = [line for line in lines if not _CHATTER.match(line)][:3]
         causes = [line for line in causes if not re.search("interrupted|aborted|exit", line)]
         said = re.sub(r"\s+", " ", " ".join([*causes, *singular]))[:300]
         place = self._place(said) or self._netlist.deck.file
-        said = re.sub(r"(?i)(error )?on line \d+( or its substitute)? ?:? ?", "", said)
+        said = re.sub(_OUR_LINE_NUMBER, "", said).strip()
         return BioadcError(printable(f"{place}: ngspice {what}: {said or 'it gave no reason'}"))
 
     def _place(self, said: str) -> str | None:

@@ -14,6 +14,7 @@ from bioadc.analog_models.circuit.circuit_loop import (
     LARGE_CLOCKS,
     CircuitLoop,
     circuit_state,
+    read_knots,
 )
 from bioadc.analog_models.circuit.clocked import SANE
 from bioadc.analog_models.circuit.elements import GROUND
@@ -21,8 +22,8 @@ from bioadc.analog_models.circuit.equations import MOST_UNKNOWNS
 from bioadc.analog_models.circuit.native import nominal_circuit
 from bioadc.analog_models.circuit.ngspice import Ngspice, in_command, spelt
 from bioadc.analog_models.circuit.waveforms import EDGE
-from bioadc.analog_models.circuit.wiring import Wiring
-from bioadc.analog_models.loop import Record, Status, edge_time, reaches, record
+from bioadc.analog_models.circuit.wiring import MOST_PIECES, Wiring
+from bioadc.analog_models.loop import Record, Status, edge_time, record
 from bioadc.analog_models.noise import draw_key
 from bioadc.base.errors import BioadcError, unknown
 from bioadc.base.units import PS_PER_S, format_si
@@ -43,7 +44,7 @@ def step(s: Record, p: Record, pins: Record, feed: Record) -> Status:
     if s.answered:
         s.answered = 0
         return Status.CONTINUE
-    if reaches(feed, edge_time(s.clocks + 1, p.period)):
+    if read_knots(s, feed, s.knots, p.pieces, pins.time, edge_time(s.clocks + 1, p.period)):
         return Status.NEED_PYTHON
     return Status.NEED_INPUT
 
@@ -51,8 +52,12 @@ def step(s: Record, p: Record, pins: Record, feed: Record) -> Status:
 def ngspice_loop(wiring: Wiring, rng: np.random.Generator, steps: int = STEPS) -> "NgspiceLoop":
     factors = wiring.chip(rng)
     # Only the state comes back from a simulator's process, so the nodes' names are part of it.
-    state = circuit_state(answered=0, names=np.zeros(_NAME_BYTES // 8, int))
-    params = record(period=PS_PER_S / wiring.clock_hz, key=draw_key(rng), steps=steps)
+    state = circuit_state(
+        answered=0, names=np.zeros(_NAME_BYTES // 8, int), knots=np.zeros(MOST_PIECES + 1)
+    )
+    params = record(
+        period=PS_PER_S / wiring.clock_hz, key=draw_key(rng), steps=steps, pieces=wiring.pieces
+    )
     return NgspiceLoop(step, wiring.pinout, state, params, wiring=wiring, factors=factors)
 
 
@@ -69,10 +74,7 @@ class NgspiceLoop(CircuitLoop):
         wiring, state, pins = self.wiring, self.state[0], self.pins[0]
         start, edge = int(pins["time"]), int((state["clocks"] + 1) * self.params["period"][0] + 0.5)
         request: Any = (
-            [
-                self._input_at(start + (edge - start) * n // wiring.pieces)
-                for n in range(wiring.pieces + 1)
-            ],
+            (self._rest + state["knots"][: wiring.pieces + 1]).tolist(),
             [
                 drive.level(int(pins[drive.pin]) >> drive.shift & drive.top)
                 * self.factors.get(drive.source, 1.0)
@@ -101,16 +103,10 @@ class NgspiceLoop(CircuitLoop):
             decision = int(margin > sense.offset)
             pins[sense.pin] = pins[sense.pin] & ~(1 << sense.bit) | decision << sense.bit
         beyond = any(not low <= answer[index] <= high for index, low, high in self._limits)
-        if beyond or abs(self._input_at(start) - self._rest) > wiring.full_scale:
+        if beyond or abs(state["knots"][0]) > wiring.full_scale:
             state["clipped"] += edge - start
         pins["time"], pins["clk"], state["answered"] = edge, 1, 1
         state["clocks"] += 1
-
-    def _input_at(self, time: int) -> float:
-        feed = self.feed[0]
-        whole, part = divmod(time * float(feed["per_ps"]) + float(feed["phase"]), 1)
-        before, after = feed["samples"][int(whole) - feed["first"] :][:2].tolist()
-        return self._rest + before + part * (after - before)
 
     def __post_init__(self) -> None:
         super().__post_init__()

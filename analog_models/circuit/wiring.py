@@ -13,7 +13,9 @@ from bioadc.analog_models.circuit.waveforms import Waveform
 from bioadc.analog_models.loop import Pinout
 from bioadc.analog_models.noise import draw_key
 
-_KNOTS_HZ, _MOST_KNOTS = 40e3, 32
+MOST_PIECES = 32
+
+_KNOTS_HZ = 40e3
 _MAY_MISMATCH = "rclefghvis"
 
 
@@ -88,7 +90,7 @@ class Wiring:
     @property
     def pieces(self) -> int:
         """Into how many straight lines the input is cut in each clock."""
-        return min(math.ceil(_KNOTS_HZ / self.clock_hz), _MOST_KNOTS)
+        return min(math.ceil(_KNOTS_HZ / self.clock_hz), MOST_PIECES)
 
     @property
     def largest_volts(self) -> float:

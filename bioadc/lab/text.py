@@ -22,7 +22,9 @@ def setup_text(summary: Mapping[str, Any]) -> str:
     own = (summary.get(part) for part in ("front_end", "converter"))
     netlists = "".join(f", {part['netlist']}" for part in own if part)
     rtl = f", RTL from {summary['rtl']}" if summary.get("rtl") else ""
-    return f"preset {summary['preset']}{bare}{netlists}{rtl}, seed {summary['seed']}, engine {engine}"
+    return (
+        f"preset {summary['preset']}{bare}{netlists}{rtl}, seed {summary['seed']}, engine {engine}"
+    )
 
 
 def conversion_figures(summary: Mapping[str, Any]) -> dict[str, str]:

@@ -166,6 +166,11 @@ class OwnConverter(Part):
             loop.listener = Listener(self.coding)
         return loop
 
+    def idealised(self) -> Self:
+        """Without noise the solvers agree, so the fast one serves wherever it can."""
+        ideal = super().idealised()
+        return ideal if self.solver_reason else replace(ideal, solver="native")
+
     def converter_stages(self) -> dict[str, Stage]:
         return {}
 
@@ -272,6 +277,9 @@ class OwnConverter(Part):
                 "the netlist ran in the native solver, with the thermal noise of its resistors "
                 "and switches"
             )
+        notes += keys.loose_end_notes(wiring.netlist, (each.probe for each in wiring.senses))
+        if wiring.input[0] == "i":
+            notes.append(f"{wiring.input} is a current, so read each volt of signal as an ampere")
         for name, shape in wiring.waveforms().items():
             given = wiring.netlist.elements[name].waveform
             if given and not math.isclose(given.period, shape.period):

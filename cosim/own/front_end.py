@@ -123,7 +123,12 @@ class OwnFrontEnd(Part):
         note = f"the front end's netlist runs as a linear filter, with {gain}"
         if stage.inverts:
             note += "; it inverts, so its output is taken the other way round"
-        return [*super().notes(), note]
+        amplifier = self.front_end_netlist
+        return [
+            *super().notes(),
+            note,
+            *keys.loose_end_notes(amplifier.netlist, [amplifier.output]),
+        ]
 
     def warnings(self, loop: Loop) -> list[str]:
         return [*super().warnings(loop), *filter(None, [self._nonlinearity()[1]])]

@@ -7,9 +7,10 @@ from typing import Any
 
 from bioadc.analog_models.circuit.cards import Deck, read_deck
 from bioadc.analog_models.circuit.elements import GROUND
-from bioadc.analog_models.circuit.netlist import Parameters, top_level
+from bioadc.analog_models.circuit.netlist import Netlist, Parameters, top_level
 from bioadc.analog_models.circuit.wiring import Probe
 from bioadc.base.errors import BioadcError, unknown
+from bioadc.base.text import printable
 from bioadc.base.units import USUAL_UNITS, parse_si
 from bioadc.cosim.chains.chain import Chain, Parameter
 from bioadc.cosim.own.table import Table
@@ -109,6 +110,13 @@ def refuse_changes(chain: Chain, names: Collection[str], table: Table) -> None:
                 f"{name} would have no effect, as [{table.name}] takes the place of that part; "
                 f"give the netlist a .param, and set it as {table.name}.NAME"
             )
+
+
+def loose_end_notes(netlist: Netlist, probes: Iterable[Probe]) -> list[str]:
+    """SPICE solves such a circuit, though it is most often a slip of the pen."""
+    read = {node for probe in probes for node, _ in probe.terms}
+    loose = ", ".join([node for node in netlist.loose_ends if node not in read][:6])
+    return [printable(f"only one part touches the node {loose}; check the name")] * bool(loose)
 
 
 def parameter_rows(table: str, values: Parameters) -> list[Parameter]:

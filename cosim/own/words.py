@@ -1,5 +1,6 @@
 """Finds out what a design's words mean, by playing tones into the ideal analog half."""
 
+import logging
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -15,6 +16,8 @@ from bioadc.cosim.engines.engine import Words
 from bioadc.cosim.hdl.design import Design
 from bioadc.cosim.own.trial import Trial, clock_period_s, new_loop, seconds_of
 from bioadc.cosim.own.wrapper import PHASE, TRACKING
+
+log = logging.getLogger("bioadc")
 
 #: Words that stray from the input by this share of it make no sense.
 NONSENSE = 0.3
@@ -116,6 +119,9 @@ class Observer:
     def _play(
         self, design: Design, hz: Samples, peak: float, points_a_word: int = 16
     ) -> dict[str, Words]:
+        seconds = self._from_s + (self._count + 1) * self._word_s
+        if seconds > self._chain.affordable_s:
+            log.info("Measuring the words first, over %d slow clocks.", seconds / self.period_s)
         order = np.arange(len(hz))
         phases = np.pi * order * (order - 1) / len(hz)  # Schroeder's, for a low crest
 
@@ -124,7 +130,7 @@ class Observer:
             return peak * fade * np.sin(2 * np.pi * np.outer(times, hz) + phases).sum(axis=1)
 
         with Trial(new_loop(self._chain), design, points_a_word / self._word_s) as trial:
-            return _guarded(trial, self._from_s + (self._count + 1) * self._word_s, volts)
+            return _guarded(trial, seconds, volts)
 
     def _pace(self, design: Design) -> tuple[int, float]:
         """The clocks from one word to the next, and when such words start."""

@@ -14,6 +14,7 @@ from bioadc.analog_models.circuit.small_signal import by_native, by_ngspice
 from bioadc.base.errors import BioadcError
 from bioadc.base.units import BOLTZMANN
 from bioadc.commands.compare.text import check_rows, comparison_rows
+from bioadc.cosim.own.converter import SOLVERS
 from bioadc.lab.instruments.ecg_checks import ecg_checks
 from bioadc.lab.settings import prepare
 from bioadc.lab.stimulus import sampled
@@ -162,6 +163,11 @@ def test_a_design_that_misleads_is_warned_of(changed, old, new, warning):
     assert re.search(warning, " ".join(summary["warnings"]))
 
 
+def test_a_misspelt_node_that_spice_would_solve_is_named(changed):
+    assert len(chain_of(changed("ciff2")).notes()) == 1
+    assert "the node gg2" in chain_of(changed("ciff2", ("x1  g2", "x1  gg2"))).notes()[-1]
+
+
 def test_a_loop_with_the_wrong_sign_names_its_node(changed):
     with pytest.raises(BioadcError, match=r"runs away: node x2 .* sign"):
         bioadc.convert(config=changed("ciff2", ('"v(sum)"', '"v(0) - v(sum)"')), seconds=1)
@@ -188,6 +194,12 @@ def test_a_loop_with_the_wrong_sign_names_its_node(changed):
 def test_a_faulty_design_file_is_refused(changed, old, new, message):
     with pytest.raises(BioadcError, match=message):
         chain_of(changed("ciff2", (old, new)))
+
+
+@needs_ngspice
+def test_words_mean_the_same_to_both_solvers():
+    ours, theirs = (chain_of(EXAMPLES / "multibit.toml", solver=each) for each in SOLVERS)
+    assert ours.coding == theirs.coding and theirs.solver == "ngspice"
 
 
 def test_a_solver_needs_a_converter():

@@ -1,8 +1,8 @@
 """What a sweep goes over: tone, level or parameters, each with its values."""
 
 import math
-from contextlib import suppress
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from numbers import Real
 

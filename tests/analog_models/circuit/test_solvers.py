@@ -10,7 +10,9 @@ from scipy.special import ndtr
 
 from bioadc.analog_models.circuit import native
 from bioadc.analog_models.circuit.clocked import ClockedCircuit
+from bioadc.analog_models.circuit.ngspice_loop import ngspice_loop
 from bioadc.analog_models.circuit.wiring import Drive
+from bioadc.analog_models.loop import Status
 from bioadc.base.errors import BioadcError
 from bioadc.base.units import BOLTZMANN
 from bioadc.lab.settings import prepare
@@ -156,6 +158,22 @@ def test_a_source_is_driven_whatever_its_name(needs_ngspice, wire, bench, name):
     assert_agree(bench, wiring, lambda number, _: {"dac": number % 2}, clocks=4)
 
 
+@pytest.mark.parametrize("solver", ["native", "ngspice"])
+def test_a_clock_may_span_many_blocks_of_input(needs_ngspice, wire, bench, solver):
+    wiring = replace(wire("t\nVin in 0 0\nR1 in out 1k\nC1 out 0 1u", noisy=False), clock_hz=1e3)
+    loop = (native.native_loop if solver == "native" else ngspice_loop)(
+        wiring, np.random.default_rng(0)
+    )
+    loop.set_grid(100e3)
+    step = loop.stepper()
+    for block in np.split(np.arange(210) / 100e3 * 100, 30):  # 100 V/s, into 1 ms
+        loop.load(block)
+        while (status := step()) != Status.NEED_INPUT:
+            if status:
+                loop.attend()
+    assert loop.swings()["out"] == pytest.approx([0.1 / np.e, 0.1 + 0.1 / np.e**2], abs=1e-5)
+
+
 def test_a_state_that_was_dropped_comes_back_when_a_setting_needs_it(wire, bench):
     text = "t\nVin in 0 0\nVc c 0 0\nS1 in out c 0 m\nC1 out 0 1p\n.model m sw vt=0.5 roff=1e18"
     run = bench(wire(text, [Drive("vc", "dac", 1, 0, 0, 1)], noisy=False), peak=0.4)
@@ -172,6 +190,11 @@ def test_a_circuit_that_runs_away_names_its_node(wire, bench, farads):
             run.clock()
 
 
+def test_a_start_that_is_out_of_bounds_is_refused(wire, bench):
+    with pytest.raises(BioadcError, match="starts far beyond its sources"):
+        bench(wire("t\nVin in 0 0\nR1 in out 1k\nC1 out 0 1u ic=1e9")).clock()
+
+
 def test_too_many_settings_are_refused(wire, bench, monkeypatch):
     monkeypatch.setattr(native, "MOST_SETTINGS", 4)
     run = bench(wire(RC + "\nVc c 0 0", [Drive("vc", "dac", 0, 1, 0, 3)]))
@@ -183,7 +206,7 @@ def test_too_many_settings_are_refused(wire, bench, monkeypatch):
 @pytest.mark.parametrize(
     ("lines", "message"),
     [
-        ("Q1 out in 0 nowhere", "t.cir, line 4: ngspice"),
+        ("Q1 out in 0 nowhere", "t.cir, line 4: ngspice .*model"),
         ("Y1 out 0 5", "t.cir, line 4: ngspice"),
         ("B1 out 0 v=ln(30u-time)+sqrt(30u-time)", "t.cir.*: ngspice fails after"),
     ],
