@@ -13,9 +13,8 @@ from bioadc.analog_models.circuit.ngspice import library
 from bioadc.analog_models.circuit.small_signal import by_native, by_ngspice
 from bioadc.base.errors import BioadcError
 from bioadc.base.units import BOLTZMANN
-from bioadc.commands.compare.text import check_rows, comparison_rows
 from bioadc.cosim.own.converter import SOLVERS
-from bioadc.lab.instruments.ecg_checks import ecg_checks
+from bioadc.lab.instruments.ecg_methods import gain_with_offset
 from bioadc.lab.settings import prepare
 from bioadc.lab.stimulus import sampled
 
@@ -286,15 +285,7 @@ R3 out 0 3meg
 def test_a_makers_model_runs_and_its_rails_fail_the_offset_check(changed, tmp_path):
     config = changed("amplifier")
     (tmp_path / "amplifier.cir").write_text(MAKERS_MODEL)
-    summary = bioadc.compare(config=config, chain="sar", seconds=2, workers=1).summary
-    own = summary["chains"]["sar"]["front_end"]
+    own = bioadc.convert(config=config, seconds=1).summary["front_end"]
     assert own["gain"] == pytest.approx(25, rel=1e-3) and own["nonlinearity"] < 1e-3
     assert set(own["noise_budget"]["shares"]) == {"r1", "r2", "r3"}
-    assert comparison_rows(summary)[1] == ("Your own", "amplifier.cir")
-    assert check_rows(summary)[-1][-1] == "n/a ✗"
-
-
-@needs_ngspice
-def test_the_bench_checks_are_not_tried_in_ngspice():
-    checks = ecg_checks(prepare(None, "ecg", config=EXAMPLES / "transistors.toml"))
-    assert len(checks) == 6 and all(np.isnan(each.value) for each in checks)
+    assert np.isnan(gain_with_offset(prepare(None, "ecg", config=config)))

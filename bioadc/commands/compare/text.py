@@ -42,5 +42,3 @@ def _digital(chain: Mapping[str, Any]) -> dict[str, str]:
 def _own_parts(chain: Mapping[str, Any]) -> str:
     netlists = [chain[part]["netlist"] for part in ("front_end", "converter") if chain.get(part)]
     return ", ".join(netlists + ["RTL"] * bool(chain.get("rtl")))
-
-

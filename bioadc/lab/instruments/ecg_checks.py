@@ -61,12 +61,13 @@ def ecg(bench: Bench, _: ToneTest, chips: int = SEEDS) -> Finding:
     lacking = [name for name, value in figures.items() if math.isnan(value)]
     notes = [f"{LABELS[name].name} has no value: {_WHY_NONE.get(name, _LOST)}" for name in lacking]
     if "front_end" in bench.chain.front_end():
-        notes.append("the offset and the step do not see that linear filter saturate")
+        notes.append("the step does not see that linear filter saturate")
     return Finding(figures | dict.fromkeys(lacking), {}, (CAVEAT, *notes), {"checks": checks})
 
 
 _LOST = "a tone of 1 mVpp clips, or does not show in the output"
 _WHY_NONE = {
+    "offset_gain_percent": "the tone is lost, or a netlist is far from linear with that offset",
     "mains_rejection_db": "the electrodes are left out, or the tone is lost",
     "recovery_s": "the tone does not come back",
 }

@@ -21,6 +21,7 @@ _TONES_HZ = (0.67, 2.0, 5.0, 20.0, 40.0)
 _HIGH_TONES_HZ = (80.0, 150.0)  # clear of the mains notches
 _REFERENCE_HZ, _TONE_VPP = 10.0, 1e-3
 _OFFSET_MV = 300.0
+_FAR_FROM_LINEAR = 0.1
 _CYCLE = round(_RATE_HZ / _REFERENCE_HZ)
 _MAINS_V = math.sqrt(2) * np.array([10, 0.3, 0.01, 3e-4])
 _ONE_POOR_CONTACT = {  # 51 kΩ ‖ 47 nF in one lead, and nothing in the other
@@ -80,7 +81,11 @@ def gain_and_noise(setup: Setup) -> tuple[float, float]:
 
 
 def gain_with_offset(setup: Setup) -> float:
-    return _fit(_run(setup, _tone(5) + _OFFSET_MV).output_mv[2 * _RATE_HZ :], _REFERENCE_HZ)[0]
+    run = _run(setup, _tone(5) + _OFFSET_MV)
+    share = run.summary.get("front_end", {}).get("nonlinearity", 0.0)
+    if not setup.chain.adc_only and (share is None or share > _FAR_FROM_LINEAR):
+        return math.nan  # a netlist runs as a linear filter, which would pass regardless
+    return _fit(run.output_mv[2 * _RATE_HZ :], _REFERENCE_HZ)[0]
 
 
 def mains_rejection_db(setup: Setup) -> float:
