@@ -5,11 +5,9 @@ the cache folder is named after the contents of all the models. Nothing uses `fa
 must not depend on what the compiler chose to reorder.
 """
 
-import hashlib
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -17,7 +15,7 @@ import cloudpickle
 import numba
 import numpy as np
 
-from bioadc.base.builds import cache_root
+from bioadc.base.builds import cache_root, source_digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -51,16 +49,10 @@ def callback(step: Callable[..., Any], records: tuple[np.dtype, ...]) -> Any:
     return _callbacks[key]
 
 
-@cache
-def _models_digest() -> str:
-    sources = sorted(Path(__file__).parent.rglob("*.py"))
-    return hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()[:16]
-
-
 @contextmanager
 def _cache_by_content() -> Iterator[None]:
     users_choice = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(cache_root() / "numba" / _models_digest())
+    numba.config.CACHE_DIR = str(cache_root() / "numba" / source_digest(Path(__file__).parent))
     try:
         yield
     finally:

@@ -5,6 +5,7 @@ from .commands.chains.api import parameters as parameters
 from .commands.compare.api import compare as compare
 from .commands.compare.comparison import Comparison as Comparison
 from .commands.convert.api import convert as convert
+from .commands.doctor.api import doctor as doctor
 from .commands.gates.api import gates as gates
 from .commands.init.api import init as init
 from .commands.measure.api import Measurement as Measurement

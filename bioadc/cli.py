@@ -30,6 +30,7 @@ _COMMANDS = (
     "gates",
     "synth",
     "capture",
+    "doctor",
 )
 
 
@@ -53,7 +54,11 @@ class _LogFormat(logging.Formatter):
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    args = vars(_parser().parse_args(argv))
+    parser = _parser()
+    args = vars(parser.parse_args(argv))
+    if not args:
+        parser.print_help()
+        return 0
     command, as_json = args.pop("run"), args.pop("json")
     handler, log = logging.StreamHandler(), logging.getLogger("bioadc")
     handler.setFormatter(_LogFormat())
@@ -99,7 +104,7 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument(
         "--version", action=_Version, nargs=0, default=argparse.SUPPRESS, help="show the version"
     )
-    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND")
     for name in _COMMANDS:
         module = import_module(f"bioadc.commands.{name}.cli")
         summary = (module.__doc__ or "").strip()

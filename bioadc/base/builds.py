@@ -10,6 +10,7 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import cache
 from importlib.metadata import version
 from importlib.util import find_spec
 from pathlib import Path
@@ -50,6 +51,13 @@ def cached(kind: str, inputs: Sequence[str], build: Callable[[Path], object]) ->
             build(draft)
             draft.rename(folder)
     return folder
+
+
+@cache
+def source_digest(*folders: Path) -> str:
+    """Of every Python file in them."""
+    sources = (source for folder in folders for source in sorted(folder.rglob("*.py")))
+    return hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()[:16]
 
 
 @contextmanager

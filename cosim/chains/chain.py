@@ -6,12 +6,14 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from math import inf, prod
+from pathlib import Path
 from typing import Any, ClassVar, Self
 
 import numpy as np
 from amaranth.lib import wiring
 from numpy.typing import NDArray
 
+from bioadc import rtl
 from bioadc.analog_models.electrodes import Contact, Electrodes, InputPort
 from bioadc.analog_models.loop import Loop
 from bioadc.analog_models.parameters import ASSUMED, Block, Spec, Value
@@ -19,8 +21,9 @@ from bioadc.analog_models.stage import Stage, Transfer
 from bioadc.analog_models.wilson import WilsonNetwork
 from bioadc.base.errors import BioadcError, unknown
 from bioadc.base.units import format_si
+from bioadc.cosim.chains import is_ours
 from bioadc.cosim.chains.coding import Coding
-from bioadc.cosim.hdl.design import Design, generate, module_name
+from bioadc.cosim.hdl.design import Design, generate, module_name, remembered
 
 PRESETS = ("ideal", "paper", "ecg", "diagnostic")
 
@@ -242,7 +245,15 @@ class Chain(ABC):
 
     @cached_property
     def design(self) -> Design:
-        return generate(self.checked_core(), module_name(self.name))
+        def make() -> Design:
+            return generate(self.checked_core(), module_name(self.name))
+
+        if not is_ours(type(self)):
+            return make()
+        own = [each for each in self.values().items() if each[0].startswith(self.core_parameters)]
+        return remembered(
+            f"{self.name} {own}", (Path(__file__).parent, Path(rtl.__path__[0])), make
+        )
 
     @property
     def nominal_gain(self) -> float:

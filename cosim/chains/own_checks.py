@@ -97,7 +97,9 @@ def _check_step(subject: str, loop: Loop, rate_hz: float) -> None:
         lines = [line for line in text.splitlines() if line and not line.startswith("Failed in")]
         cause = re.sub(r" (of|in) (type )?Record\(.*", "", lines[0])[:200]
         found = re.search(r'File "(.*)", line (\d+)', text)
-        place = f" at {found[1]}:{found[2]}" if found else ""
+        code = loop.step.__code__  # for an unknown name, Numba gives no place
+        file, line = found.groups() if found else (code.co_filename, code.co_firstlineno)
+        place = f" at {file}:{line}"
         raise BioadcError(f"Numba cannot compile {subject}{place}: {cause}") from error
     loop.set_grid(rate_hz)
     loop.load(np.zeros(_TRIAL_SAMPLES))

@@ -1,12 +1,14 @@
 """A digital half as Verilog: the one form in which every engine takes it."""
 
 import json
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable
+from dataclasses import asdict, dataclass, field
+from importlib.metadata import version
 from pathlib import Path
 
 from amaranth.lib import wiring
 
-from bioadc.base.builds import cached, run_yosys, yosys_version
+from bioadc.base.builds import cached, run_yosys, source_digest, yosys_version
 from bioadc.cosim.hdl.elaboration import Elaborated, elaborate
 from bioadc.cosim.hdl.verilog_text import ModuleText
 from bioadc.cosim.hdl.yosys_text import YosysText, yosys_text
@@ -75,6 +77,17 @@ def generate(core: wiring.Component, top: str) -> Design:
     if isinstance(module, ModuleText):
         return Design(module.text, top, *ports, rising_edges_only=True)
     return Design(module.for_engines(), top, *ports, module.rising_edges_only)
+
+
+def remembered(key: str, sources: Iterable[Path], make: Callable[[], Design]) -> Design:
+    """Elaborating would slow a short run. `key` and `sources` must be all that it rests on."""
+
+    def build(folder: Path) -> None:
+        (folder / "design.json").write_text(json.dumps(asdict(make())), encoding="utf-8")
+
+    code = source_digest(*sources, Path(__file__).parent)
+    folder = cached("design", [key, code, version("amaranth"), yosys_version()], build)
+    return Design(**json.loads((folder / "design.json").read_bytes()) | {"watched": ()})
 
 
 def module_text(core: Elaborated, top: str) -> ModuleText | YosysText:

@@ -66,3 +66,16 @@ def test_bad_input_gets_one_line_and_leaves_nothing(capsys, tmp_path, line, mess
     out, err = capsys.readouterr()
     assert out == "" and err.count("\n") == 1 and message in err
     assert not list(tmp_path.iterdir())
+
+
+def test_the_bare_program_prints_its_help(capsys):
+    assert main([]) == 0 and "convert" in capsys.readouterr().out
+
+
+def test_doctor_says_how_to_get_what_is_missing(capsys, monkeypatch, tmp_path):
+    (tmp_path / "ghdl").touch(mode=0o755)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    assert main(["doctor"]) == 0
+    lines = {line.split()[0]: line for line in capsys.readouterr().out.splitlines() if line}
+    assert lines["GHDL"].endswith(str(tmp_path / "ghdl"))
+    assert lines["Icarus"].endswith("MISSING: apt install iverilog")

@@ -9,6 +9,7 @@ import pytest
 import bioadc
 from bioadc.cosim.chains import CHAINS, chain_class
 from bioadc.cosim.engines import EngineChoice
+from bioadc.cosim.hdl.design import generate
 from bioadc.cosim.signals import tone
 from bioadc.cosim.simulation import Simulation
 
@@ -103,3 +104,16 @@ def test_a_core_that_stalls_or_oscillates_ends_the_run(
     simulation = Simulation(chain, tone(20, 2e-3), 0.05, design=broken(chain, assignment))
     with pytest.raises(bioadc.BioadcError, match=message):
         list(simulation.codes(EngineChoice.of(None, simulator)))
+
+
+@pytest.mark.parametrize("name", CHAINS)
+def test_a_remembered_design_rests_on_the_core_parameters_alone(name):
+    chain = chain_class(name).configure("ecg")
+    others = {
+        each.name: not each.value if isinstance(each.value, bool) else end
+        for each in chain.parameters()
+        if not each.name.startswith(chain.core_parameters)
+        for end in [each.valid[each.value == each.valid[0]]]
+    }
+    fresh = generate(chain.with_settings(others).core(), chain.design.top)
+    assert fresh == chain.design

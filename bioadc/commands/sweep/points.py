@@ -2,15 +2,16 @@
 
 import hashlib
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 from bioadc import analog_models, cosim, lab, meters, papers, rtl
+from bioadc.base.builds import source_digest
 from bioadc.base.errors import BioadcError
 from bioadc.base.folders import plain
+from bioadc.cosim.chains import own_class
 from bioadc.cosim.chains.chain import Chain
-from bioadc.cosim.chains.own_class import source_digest
 from bioadc.lab.instruments.bench import Bench
 from bioadc.lab.instruments.doubts import doubts
 from bioadc.lab.instruments.figures import EXTRAS, tone_figures
@@ -18,6 +19,8 @@ from bioadc.lab.instruments.tones import ToneTest, read_tone, read_typical
 
 #: The figures by name, or else why there are none, under "error".
 Outcome = dict[str, Any]
+
+_SOURCES = [Path(each.__path__[0]) for each in (analog_models, cosim, lab, meters, papers, rtl)]
 
 
 @dataclass(frozen=True)
@@ -35,7 +38,9 @@ class Point:
         setup = self.bench.setup
         chip = (_described(setup.chain), setup.seed, setup.engine, setup.design)
         method = (sorted(setup.chosen), self.test, self.extras, self.one_chip)
-        return hashlib.sha256(repr((_source_digest(), chip, method)).encode()).hexdigest()[:24]
+        return hashlib.sha256(repr((source_digest(*_SOURCES), chip, method)).encode()).hexdigest()[
+            :24
+        ]
 
 
 def measure_point(point: Point) -> Outcome:
@@ -64,13 +69,4 @@ def measure_point(point: Point) -> Outcome:
 
 @lru_cache(maxsize=1)
 def _described(chain: Chain) -> str:
-    return repr(chain) + source_digest(chain)
-
-
-@cache
-def _source_digest() -> str:
-    digest = hashlib.sha256()
-    for package in (analog_models, cosim, lab, meters, papers, rtl):
-        for source in sorted(Path(package.__path__[0]).rglob("*.py")):
-            digest.update(source.read_bytes())
-    return digest.hexdigest()
+    return repr(chain) + own_class.source_digest(chain)
