@@ -27,6 +27,7 @@ from .cosim.chains.lc_current import LcCurrent as LcCurrent
 from .cosim.chains.sar import Sar as Sar
 from .cosim.chains.sd_ciff import SdCiff as SdCiff
 from .cosim.chains.sd_highpass import SdHighpass as SdHighpass
+from .lab.runs import ChannelRuns as ChannelRuns
 from .lab.runs import Run as Run
 from .lab.runs import load_run as load_run
 from .meters.late_potentials import LatePotentials as LatePotentials

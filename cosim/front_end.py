@@ -16,6 +16,7 @@ class FrontEnd:
     """The stages in series. `drive` holds each one's peak as a share of its range.
 
     `near_ends` counts the values at the converter that lie beyond ± `near_end`.
+    `first_beyond` holds the number of the first sample that passed each one's range.
     """
 
     def __init__(
@@ -34,6 +35,7 @@ class FrontEnd:
         self._samples = self.near_ends = 0
         self._clipped = dict.fromkeys(stages, 0)
         self.drive = dict.fromkeys([*stages, CONVERTER], 0.0)
+        self.first_beyond: dict[str, int] = {}
 
     @property
     def clipped_fraction(self) -> float:
@@ -65,4 +67,7 @@ class FrontEnd:
                 "look for an unstable stage"
             )
         self.drive[name] = max(self.drive[name], share)
+        if share > 1 and name not in self.first_beyond:
+            first = self._samples - len(block)
+            self.first_beyond[name] = first + int(np.argmax(np.abs(block) > limit))
         return share

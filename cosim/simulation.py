@@ -18,7 +18,7 @@ from bioadc.cosim.chains.chain import Chain
 from bioadc.cosim.chains.coding import Codes, EventCoding
 from bioadc.cosim.engines import EngineChoice
 from bioadc.cosim.engines.engine import Words
-from bioadc.cosim.front_end import FrontEnd
+from bioadc.cosim.front_end import CONVERTER, FrontEnd
 from bioadc.cosim.hdl.design import Design
 from bioadc.cosim.signals import SINC_REACH, RunIn, Signal
 from bioadc.cosim.word_ends import WordEnds
@@ -50,8 +50,7 @@ class Simulation:
         design: Design | None = None,
         block_size: int = MAX_BLOCK,
     ) -> None:
-        if not isinstance(seed, int | np.integer) or seed < 0:
-            raise BioadcError(f"the seed cannot be {seed!r}; give a whole number from 0 up")
+        check_seed(seed)
         if not 1 <= block_size <= MAX_BLOCK:
             raise BioadcError(f"the block size cannot be {block_size}; give 1 to {MAX_BLOCK}")
         self.chain, self.coding, self.design = chain, chain.coding, design
@@ -77,6 +76,7 @@ class Simulation:
         self.loop_seconds = 0.0  # wall time, without builds
         self.beats_s: list[float] | None = None  # what a core with a beat detector has found
         self._signal, self._seconds = signal, seconds
+        self._loop_clips_s: tuple[float, float] | None = None  # the block in which it first did
         if math.isfinite(chain.affordable_s):  # so that progress shows
             block_size = min(block_size, math.ceil(chain.affordable_s * self.rate_hz / 200))
         self._starts = range(-lead, math.ceil(seconds * self.rate_hz) + lead, block_size)
@@ -99,6 +99,29 @@ class Simulation:
         stuck_s = self._ends.seconds
         return min(stuck_s / self._seconds, 1.0) if stuck_s > explained_s else 0.0
 
+    @property
+    def first_clipping_s(self) -> tuple[float, float] | None:
+        """The earliest and the latest time at which clipping began; mostly they are one.
+
+        A loop only adds up how long it clips. Its input or its words usually show when.
+        """
+        beyond_s = {
+            name: (self._starts.start + sample) / self.rate_hz
+            for name, sample in self.front_end.first_beyond.items()
+        }
+        signs_s = [beyond_s.pop(CONVERTER, math.inf), self._ends.first_s]
+        spans = [(time_s, time_s) for time_s in beyond_s.values()]
+        if self.stuck_fraction:
+            spans.append((self._ends.first_s, self._ends.first_s))
+        if self._loop_clips_s:
+            earliest, latest = self._loop_clips_s
+            shown_s = [each for each in signs_s if earliest - self.margin_s <= each <= latest]
+            spans.append((min(shown_s), min(shown_s)) if shown_s else (earliest, latest))
+        if not spans:
+            return None
+        earliest, latest = np.clip(min(spans), 0, self._seconds).tolist()
+        return earliest, latest
+
     def blocks(self) -> Iterator[Samples]:
         """The converter's input. The next block is made on a second thread while one is in use."""
         with ThreadPoolExecutor(1) as worker:
@@ -117,7 +140,10 @@ class Simulation:
         with closing(engine.open(design, self.loop, folder)) as running:
             started = time.perf_counter()
             for block in self.blocks():
+                before_s = self.seconds_done
                 words = running.run(block)
+                if not self._loop_clips_s and self.loop.clipped_fraction:
+                    self._loop_clips_s = before_s, self.seconds_done
                 self.loop_seconds = time.perf_counter() - started
                 if is_slow and self.loop_seconds > _FORECAST_AFTER_S:
                     is_slow = False
@@ -159,6 +185,11 @@ class Simulation:
     def _block(self, first: int) -> Samples:
         count = min(self._starts.step, self._starts.stop - first)
         return self.front_end.process(self.run_in.samples(self._signal, self.rate_hz, first, count))
+
+
+def check_seed(seed: object) -> None:
+    if not isinstance(seed, int | np.integer) or seed < 0:
+        raise BioadcError(f"the seed cannot be {seed!r}; give a whole number from 0 up")
 
 
 def slowest_grid_hz(chain: Chain) -> float:

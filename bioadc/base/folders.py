@@ -17,7 +17,17 @@ FORMAT = 1
 SUMMARY = "summary.json"
 
 _LEFT_BY_FILE_BROWSERS = {".DS_Store", "Thumbs.db", "desktop.ini"}
-_KINDS = ("gates", "convert", "compare", "measure", "sweep", "reproduce", "synth", "capture")
+_KINDS = (
+    "gates",
+    "convert",
+    "channels",
+    "compare",
+    "measure",
+    "sweep",
+    "reproduce",
+    "synth",
+    "capture",
+)
 _KEYS_OF_TEST = {"version", "preset", "simulator", "passed", "failed", "skipped", "results"}
 
 
@@ -143,7 +153,8 @@ def check_replaceable(target: Path, out: PathLike, inputs: Iterable[PathLike] = 
         summary = {}
     if not _is_ours(summary) or SUMMARY not in (ours := summary["files"]):
         raise BioadcError(f"{out} exists and is not a run; give --out a new folder")
-    if foreign := sorted(_files(target) - {*ours} - _LEFT_BY_FILE_BROWSERS):
+    others = _files(target) - {*ours}
+    if foreign := sorted(each for each in others if Path(each).name not in _LEFT_BY_FILE_BROWSERS):
         raise BioadcError(
             f"{out} also holds {foreign[0]}, which bioadc did not write; move that away or give "
             "--out a new folder"

@@ -20,8 +20,7 @@ class Spool:
         self._file = nameless_file(self)
         self._lock = threading.Lock()
         self._length = 0
-        for rows in chunks:
-            self.append(rows)
+        self.extend(chunks)
 
     def __len__(self) -> int:
         return self._length
@@ -35,6 +34,13 @@ class Spool:
             self._file.write(np.ascontiguousarray(rows, self.dtype).view(np.uint8).data)
             self._file.flush()
             self._length += len(rows)
+
+    def extend(self, chunks: Iterable[Rows]) -> range:
+        """Gives the rows that they took."""
+        first = self._length
+        for rows in chunks:
+            self.append(rows)
+        return range(first, self._length)
 
     def read(self, first: int = 0, stop: int | None = None) -> Rows:
         first, stop = max(first, 0), self._length if stop is None else min(stop, self._length)

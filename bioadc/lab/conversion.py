@@ -39,12 +39,16 @@ _ASTRAY_PERCENT = 70.0  # half the power is error
 
 @dataclass(frozen=True)
 class Conversion:
-    """A finished run, with what its report needs: `traces` is the waveform and its reference."""
+    """A finished run, with what its report needs: `traces` is the waveform and its reference.
+
+    Clipping began within `first_clipping_s`, counted from the start of the run.
+    """
 
     chain: Chain
     run: Run
     codes: Spool
     traces: Spool
+    first_clipping_s: tuple[float, float] | None
 
     def strip(self) -> Rows:
         """A few seconds to look at, past the start if the run is long enough."""
@@ -108,7 +112,8 @@ def run_conversion(
     if simulation.beats_s is not None:
         beats_s = np.array([each for each in simulation.beats_s if each >= 0]) + recording.start_s
         summary["beats"] = {"count": len(beats_s)}
-    return Conversion(chain, Run(summary, codes, traces, kept, beats_s), codes, traces)
+    run = Run(summary, codes, traces, kept, beats_s)
+    return Conversion(chain, run, codes, traces, simulation.first_clipping_s)
 
 
 def _traces(chain: Chain, source: Stimulus, codes: Spool, simulation: Simulation) -> Iterator[Rows]:

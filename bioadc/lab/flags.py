@@ -115,9 +115,12 @@ def add_file_facts(parser: argparse._ActionsContainer) -> None:
     )
 
 
-def add_selection(parser: argparse.ArgumentParser) -> None:
+def add_selection(parser: argparse.ArgumentParser, *, several: bool = False) -> None:
     group = parser.add_argument_group("recording")
-    group.add_argument("--channel", metavar="NAME|INDEX", help="default: the first voltage channel")
+    choices = "one, a list such as I,II,V5, or all; " * several
+    group.add_argument(
+        "--channel", metavar="NAME|INDEX", help=f"{choices}default: the first voltage channel"
+    )
     group.add_argument("--lead", metavar="NAME", help="I, II, III, aVR, aVL or aVF, from I and II")
     group.add_argument("--start", type=quantity("s"), metavar="S", help="begin here")
     group.add_argument("--seconds", type=quantity("s"), metavar="S", help="take only so much")

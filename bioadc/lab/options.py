@@ -47,7 +47,7 @@ class MeasureOptions(SimulationOptions, ToneOptions, total=False):
 
 
 class StretchOptions(TypedDict, total=False):
-    channel: str | int | None
+    channel: str | int | Sequence[str | int] | None
     start: float | None
     seconds: float | None
     rate: float | None

@@ -55,12 +55,18 @@ def stimulus(selection: Selection, chain: Chain) -> Stimulus:
         pair = _limb_leads(selection)
         recording = _mix(pair, WilsonNetwork().weights(selection.lead), selection.lead)
         driven = _mix(pair, chain.lead_weights(selection.lead), selection.lead)
-    _check_limits(recording)
-    if selection.noise is None:
+    check_limits(recording)
+    return with_noise(recording, driven, selection.noise, chain)
+
+
+def with_noise(
+    recording: Recording, driven: Recording, path: PathLike | None, chain: Chain
+) -> Stimulus:
+    if path is None:
         return Stimulus(recording, sampled(driven))
     if chain.adc_only:
         raise BioadcError("--noise comes in by the electrodes, which --adc-only drops; choose one")
-    recorded = _open_noise(selection.noise)
+    recorded = _open_noise(path)
     noise = _scaled_noise(recorded, recording, chain.electrodes.noise)
     notes = (*recording.notes, *(f"in the noise, {note}" for note in recorded.notes))
     recording = replace(recording, notes=notes)
@@ -83,7 +89,7 @@ def _open(selection: Selection, channel: str | int | None) -> Recording:
             time=selection.time,
         )
     for option in ("channel", "rate", "unit", "start", "time"):
-        if getattr(selection, option) not in (None, 0):
+        if not np.array_equal(value := getattr(selection, option), 0) and value is not None:
             raise BioadcError(f"--{option} is for a recording, and none is named; add its path")
     seconds = _DEMO_SECONDS if selection.seconds is None else selection.seconds
     if not _SHORTEST_S <= seconds <= _LONGEST_DEMO_S:
@@ -110,7 +116,7 @@ def _mix(pair: tuple[Recording, Recording], weights: tuple[float, float], lead: 
     return replace(pair[0], channel=f"{lead} (from I and II)", read=read, notes=notes)
 
 
-def _check_limits(recording: Recording) -> None:
+def check_limits(recording: Recording) -> None:
     if recording.seconds < _SHORTEST_S or recording.length < 2:
         raise BioadcError(
             f"{recording.source} gives only {format_si(recording.seconds, 's')} at "

@@ -2,19 +2,19 @@
 
 import math
 import os
-from collections.abc import Sequence
+from dataclasses import replace
 from numbers import Real
 
 import numpy as np
 
-from bioadc.base.errors import BioadcError, unknown
+from bioadc.base.errors import BioadcError
+from bioadc.recordings.choosing import choose_one
 from bioadc.recordings.formats import PathOrArray, local_path, naming, read_source, source_name
 from bioadc.recordings.gaps import bridged
 from bioadc.recordings.pieces import cached, pieces
 from bioadc.recordings.recording import Recording
 from bioadc.recordings.scales import (
     COUNTS,
-    NOT_A_VOLTAGE,
     may_be_voltage,
     parse_unit_option,
     volts_per,
@@ -24,6 +24,7 @@ from bioadc.recordings.wfdb_format import find_header, read_beats, read_flutter
 
 MAX_HOURS = 72
 MAX_SAMPLES = 500_000_000
+ONLY_ONE = "this is only"  # how the note on an array's other columns begins
 _MOST_VOLTS = 1e9
 
 
@@ -44,14 +45,34 @@ def open_recording(
     with a note. `start` and `seconds` choose a stretch. `time` names a table's time column, or is
     "none". Raises BioadcError on bad input.
     """
-    check_options(rate, unit)
-    _check_number("--start", 0.0 if start is None else start, zero_allowed=True)
-    if seconds is not None:
-        _check_number("--seconds", seconds)
+    check_options(rate, unit, start, seconds)
     name = source_name(recording)
     with naming(name):
         found = read_source(recording, Asked(rate, time))
-        chosen = _choose(found, channel)
+        index = choose_one(found, channel)
+    opened = open_channel(name, found, index, rate=rate, unit=unit, start=start, seconds=seconds)
+    # An array's columns have no names, so nothing else would show that there are more.
+    if channel is None and len(found.signals) > 1 and found.format.startswith(("NumPy", "MATLAB")):
+        note = (
+            f"{ONLY_ONE} {opened.channel!r}, of {len(found.signals)} channels; --channel chooses "
+            "another, or for convert all"
+        )
+        return replace(opened, notes=(note, *opened.notes))
+    return opened
+
+
+def open_channel(
+    name: str,
+    found: Source,
+    index: int,
+    *,
+    rate: float | None,
+    unit: str | None,
+    start: float | None,
+    seconds: float | None,
+) -> Recording:
+    chosen = found.channels[index]
+    with naming(name):
         if chosen.fault or chosen.length < 2:
             raise FileFault(chosen.fault or "fewer than 2 samples are no signal; record for longer")
         rate_hz, volts = rate_of(chosen, rate), volts_of(chosen, unit)
@@ -97,11 +118,17 @@ def reference_flutter(source: PathOrArray) -> list[tuple[float, float]]:
         return read_flutter(header) if header else []
 
 
-def check_options(rate: float | None, unit: str | None) -> None:
+def check_options(
+    rate: float | None, unit: str | None, start: float | None = None, seconds: float | None = None
+) -> None:
     if rate is not None:
         _check_number("--rate", rate)
     if unit is not None:
         parse_unit_option(unit)
+    if start is not None:
+        _check_number("--start", start, zero_allowed=True)
+    if seconds is not None:
+        _check_number("--seconds", seconds)
 
 
 def rate_of(channel: Channel, rate: float | None) -> float | None:
@@ -148,41 +175,6 @@ def _check_number(option: str, value: float, *, zero_allowed: bool = False) -> N
     if not (isinstance(value, Real) and 0 <= value < math.inf and (value or zero_allowed)):
         least = "0 or more" if zero_allowed else "above 0"
         raise BioadcError(f"{option} must be a finite number, {least}, not {value!r}")
-
-
-def _choose(found: Source, wanted: str | int | None) -> Channel:
-    channels, usable = found.channels, found.signals
-    if not usable:
-        units = ", ".join(sorted({str(channel.unit) for channel in channels}))
-        raise FileFault(f"no channel is a voltage (it has {units})")
-    if wanted is None:
-        return next((channel for channel in usable if volts_per(channel.unit)), usable[0])
-    chosen = _find(channels, wanted)
-    if not may_be_voltage(chosen.unit):
-        stated = "" if chosen.unit == NOT_A_VOLTAGE else f" (its unit is {chosen.unit})"
-        raise FileFault(
-            f"channel {chosen.name!r} is not a voltage{stated}; "
-            f"choose one that is, such as {usable[0].name!r}"
-        )
-    return chosen
-
-
-def _find(channels: Sequence[Channel], wanted: str | int) -> Channel:
-    def loosely(name: str) -> str:
-        return name.strip(" .").casefold()  # EDF writers pad labels with dots
-
-    if isinstance(wanted, str):
-        for spelling in (str, loosely):
-            matches = [i for i, c in enumerate(channels) if spelling(c.name) == spelling(wanted)]
-            if len(matches) > 1:
-                raise FileFault(f"channels {matches} are all named {wanted!r}; give the index")
-            if matches:
-                return channels[matches[0]]
-        if not wanted.strip().removeprefix("-").isdecimal():
-            raise FileFault(str(unknown("channel", wanted, [c.name for c in channels])))
-    if not 0 <= int(wanted) < len(channels):
-        raise FileFault(f"no channel {wanted}; its channels are numbered 0 to {len(channels) - 1}")
-    return channels[int(wanted)]
 
 
 def _stretch(

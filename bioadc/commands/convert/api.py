@@ -1,19 +1,18 @@
 """The main job: one recording through one chain."""
 
 import logging
+import os
 from contextlib import nullcontext
 from dataclasses import replace
-from pathlib import Path
 from typing import Unpack
 
 from bioadc.analog_models.loop import MAX_BLOCK
-from bioadc.base.arrays import Samples
 from bioadc.base.errors import BioadcError, unknown
-from bioadc.base.folders import PathLike, new_folder, plain
-from bioadc.base.spool import Spool
+from bioadc.base.folders import PathLike, new_folder
+from bioadc.commands.convert.channels import convert_channels, several_channels
+from bioadc.commands.convert.job import Job
 from bioadc.cosim.chains import ChainLike
 from bioadc.cosim.chains.chain import Chain
-from bioadc.lab.conversion import run_conversion
 from bioadc.lab.inputs import files_read
 from bioadc.lab.options import (
     SelectionOptions,
@@ -21,11 +20,10 @@ from bioadc.lab.options import (
     only,
     spelled_out,
 )
-from bioadc.lab.runs import Run, write_run
+from bioadc.lab.runs import ChannelRuns, Run
 from bioadc.lab.settings import prepare
-from bioadc.lab.stimulus import Selection, Source, stimulus
-from bioadc.meters.beat_score import LEARNING_S, beat_score
-from bioadc.recordings import Recording, reference_beats, reference_flutter
+from bioadc.lab.stimulus import Selection, Source, Stimulus, stimulus
+from bioadc.recordings.opening import ONLY_ONE
 
 log = logging.getLogger("bioadc")
 
@@ -45,16 +43,18 @@ def convert(
     beats: bool = False,
     out: PathLike | None = None,
     export: str | None = None,
+    workers: int | None = None,
     block_size: int = MAX_BLOCK,
     progress: bool = False,
     **options: Unpack[_Options],
-) -> Run:
+) -> Run | ChannelRuns:
     """Run a recording through a chain, with its RTL in the loop.
 
     `recording` is a path, or an array with `rate` and `unit`; without one, a synthetic ECG. The
     other arguments are the options of `bioadc convert`, with `set` as a mapping such as
     `{"lna.noise": "2u"}`. Files are written only if `out` names a folder. `block_size` changes
-    no result.
+    no result. With a list or "all" for `channel`, each runs on a chip of its own, and the result
+    is a `ChannelRuns`.
     """
     setup = prepare(chain, "ecg", waves=waves, **only(SimulationOptions, options))
     if beats:
@@ -63,27 +63,26 @@ def convert(
         raise unknown("export format", export, EXPORTS)
     if out is None and (waves or export):
         raise BioadcError("waves and export write files; name a folder for them with out")
-    source = stimulus(Selection(recording, **only(SelectionOptions, options)), setup.chain)
-
+    selection = Selection(recording, **only(SelectionOptions, options))
     inputs = files_read(options, [setup], chain=chain, recording=recording)
-    with nullcontext() if out is None else new_folder(out, inputs) as folder:
-        done = run_conversion(
-            setup, source, folder=folder, block_size=block_size, progress=progress
-        )
-        if done.run.beat_time_s is not None and recording is not None:
-            _score_beats(done.run, done.run.beat_time_s, recording)
-        if folder is not None:
-            from bioadc.commands.convert.report import (
-                conversion_report,  # Matplotlib is slow to import
-            )
+    job = Job(setup, recording if isinstance(recording, str | os.PathLike) else None, block_size)
+    found = several_channels(selection)
+    source = found or stimulus(selection, setup.chain)
 
-            if export is not None:
-                _export(done.traces, source.recording, export, folder)
-            report = conversion_report(done)
-            write_run(folder, done.run, report, code_rate_hz=done.chain.coding.rate_hz)
-    for warning in done.run.summary["warnings"]:
+    result: Run | ChannelRuns
+    with nullcontext() if out is None else new_folder(out, inputs) as folder:
+        if isinstance(source, Stimulus):
+            result = job.run(source, folder, export=export, progress=progress)
+        else:
+            result = convert_channels(
+                job, selection, source, folder, export=export, workers=workers, progress=progress
+            )
+    for note in result.summary["notes"]:
+        if note.startswith(ONLY_ONE) and not isinstance(recording, str | os.PathLike):
+            log.warning("%s", note)  # a script shows no notes
+    for warning in result.summary["warnings"]:
         log.warning("%s", warning)
-    return done.run
+    return result
 
 
 def _with_detector(chain: Chain) -> Chain:
@@ -92,30 +91,3 @@ def _with_detector(chain: Chain) -> Chain:
             f"--beats reads level-crossing events, which {chain.name} has not; use lc-current"
         )
     return chain.with_settings({"beats.detect": True})
-
-
-def _score_beats(run: Run, found_s: Samples, recording: PathLike | Samples) -> None:
-    if (labelled_s := reference_beats(recording)) is None:
-        return
-    start_s, seconds = run.summary["input"]["start_s"], run.summary["input"]["seconds"]
-    if seconds <= LEARNING_S:
-        run.summary["notes"].append("beats are scored after the first five minutes, so none are")
-        return
-    first_s, last_s, flutter = start_s + LEARNING_S, start_s + seconds, reference_flutter(recording)
-    score = beat_score(found_s, labelled_s, first_s, last_s, flutter)
-    if left_s := sum(max(min(stop, last_s) - max(start, first_s), 0) for start, stop in flutter):
-        run.summary["notes"].append(f"{left_s:.1f} s of ventricular flutter are not scored")
-    run.summary["beats"] |= plain(score)
-
-
-def _export(traces: Spool, recording: Recording, kind: str, folder: Path) -> None:
-    from bioadc.recordings.export import write_edf, write_wfdb
-
-    def read(first: int, count: int) -> Samples:
-        return traces.read(first, first + count)["output_mv"] / 1e3
-
-    converted = replace(recording, read=read, notes=())
-    if kind == "wfdb":
-        write_wfdb(converted, folder, "converted")
-    else:
-        write_edf(converted, folder / "converted.edf")

@@ -1,12 +1,15 @@
 """The report of `convert`. Its size does not grow with the length of the run."""
 
-from itertools import pairwise
+from itertools import product
+from operator import itemgetter
 
 import numpy as np
+from markupsafe import Markup
 from scipy import signal
 
-from bioadc.base.arrays import Rows
+from bioadc.base.arrays import Rows, Samples
 from bioadc.base.spool import Spool
+from bioadc.base.units import format_si
 from bioadc.cosim.chains.chain import Chain
 from bioadc.cosim.chains.coding import EventCoding
 from bioadc.lab.conversion import Conversion
@@ -21,23 +24,30 @@ from bioadc.lab.pages.page import (
     render,
     svg,
 )
-from bioadc.lab.pages.traces import around_a_beat, centred, thinned
+from bioadc.lab.pages.traces import Envelope, around_a_beat, centred, thinned
 from bioadc.lab.text import conversion_figures, input_text, setup_text
 
-_ENVELOPE_BINS, _MOST_MARKERS = 700, 1500
+_MOST_MARKERS, _MARK = 1500, "#1c2430"
+_CLOSE_S, _CLOSE_SAMPLES = 0.4, (20, 4000)  # to either side
 _SEGMENTS, _SEGMENT_S, _LONGEST_SEGMENT = 60, 4.0, 2**14
 
 
 def conversion_report(done: Conversion) -> str:
     summary, chain, codes, traces = done.run.summary, done.chain, done.codes, done.traces
     rate_hz = summary["input"]["rate_hz"]
-    strip = done.strip()
+    strip, error, clips = (
+        done.strip(),
+        Envelope(traces, _own_error_uv),
+        _clipping_rows(done, rate_hz),
+    )
     sections = [
         _strip(strip),
         _beat(strip, chain, codes),
         _error(strip),
+        *([_overview(traces, error, clips)] if len(traces) > len(strip) else []),
+        _worst_moment(traces, rate_hz, error),
+        *([_first_clipping(traces, rate_hz, error, clips)] if clips else []),
         _spectrum(traces, rate_hz),
-        *([_overview(traces)] if len(traces) > len(strip) else []),
         *circuit_sections(summary),
         parameter_section(chain),
     ]
@@ -107,17 +117,75 @@ def _spectrum(traces: Spool, rate_hz: float) -> Section:
     return Section("Spectrum", caption, svg(figure))
 
 
-def _overview(traces: Spool) -> Section:
-    edges = np.unique(np.linspace(0, len(traces), _ENVELOPE_BINS + 1).astype(int))
-    columns = {"input_mv": INPUT, "output_mv": OUTPUT}
-    times = []
-    spans: dict[str, list[tuple[float, float]]] = {column: [] for column in columns}
-    for first, stop in pairwise(edges):
-        rows = traces.read(first, stop)
-        times.append(rows["time_s"].mean())
-        for column in columns:
-            spans[column].append((rows[column].min(), rows[column].max()))
-    figure, panels = new_plot("time, s", "input, mV", "output, mV", height=3.6)
-    for panel, (column, colour) in zip(panels, columns.items(), strict=True):
-        panel.fill_between(times, *np.transpose(spans[column]), color=colour, linewidth=0.6)
-    return Section("The whole run", "From the lowest to the highest value.", svg(figure))
+def _own_error_uv(rows: Rows) -> Samples:
+    return 1e3 * (rows["output_mv"] - rows["reference_mv"])
+
+
+def _overview(traces: Spool, error: Envelope, clips: range) -> Section:
+    figure, panels = new_plot("time, s", "input, mV", "output, mV", "own error, µV", height=5.0)
+    spans = [Envelope(traces, itemgetter(column)) for column in ("input_mv", "output_mv")]
+    for panel, span, colour in zip(panels, (*spans, error), (INPUT, OUTPUT, ERROR), strict=True):
+        zero = error.mean if span is error else 0.0
+        panel.fill_between(
+            span.times, span.lows - zero, span.highs - zero, color=colour, linewidth=0.6
+        )
+    for label, rows, style in (
+        ("worst moment", [error.furthest], "--"),
+        ("first clipping", clips, ":"),
+    ):
+        for row in rows[:1]:
+            for panel in panels:
+                panel.axvline(
+                    _time_of(traces, row), color=_MARK, linewidth=1, linestyle=style, label=label
+                )
+    caption = "From the lowest to the highest value. The error is without its mean."
+    return Section("The whole run", caption, svg(figure))
+
+
+def _time_of(traces: Spool, row: int) -> float:
+    return float(traces.read(row, row + 1)["time_s"][0])
+
+
+def _worst_moment(traces: Spool, rate_hz: float, error: Envelope) -> Section:
+    row = error.furthest
+    size_v = (_own_error_uv(traces.read(row, row + 1))[0] - error.mean) / 1e6
+    caption = (
+        f"The converter's own error is largest at {_time_of(traces, row):.3f} s: "
+        f"{format_si(size_v, 'V', 3)}."
+    )
+    return Section(
+        "The worst moment", caption, _close_look(traces, rate_hz, error, range(row, row + 1))
+    )
+
+
+def _first_clipping(traces: Spool, rate_hz: float, error: Envelope, clips: range) -> Section:
+    earliest, latest = (f"{_time_of(traces, row):.3f}" for row in (clips[0], clips[-1]))
+    when = (
+        f"at {earliest}" if earliest == latest else f"in the loop, between {earliest} and {latest}"
+    )
+    plot = _close_look(traces, rate_hz, error, clips)
+    return Section("The first clipping", f"It begins {when} s.", plot)
+
+
+def _close_look(traces: Spool, rate_hz: float, error: Envelope, marked: range) -> Markup:
+    reach = int(np.clip(_CLOSE_S * rate_hz, *_CLOSE_SAMPLES))
+    rows = traces.read(marked.start - reach, marked.stop + reach)
+    times, intended = rows["time_s"], rows["reference_mv"]
+    figure, (top, bottom) = new_plot("time, s", "mV", "own error, µV", height=4.2)
+    # Shifted alike, so that the gap between the two is the error below.
+    output = rows["output_mv"] - error.mean / 1e3 - intended.mean()
+    label = "input, after the intended filters"
+    top.plot(*thinned(times, intended - intended.mean()), color=INPUT, linewidth=2.2, label=label)
+    top.plot(*thinned(times, output), color=OUTPUT, linewidth=1.1, label="output")
+    bottom.plot(*thinned(times, _own_error_uv(rows) - error.mean), color=ERROR, linewidth=0.8)
+    for panel, row in product((top, bottom), {marked[0], marked[-1]}):
+        panel.axvline(_time_of(traces, row), color=_MARK, linewidth=1, linestyle="--", zorder=1)
+    return svg(figure)
+
+
+def _clipping_rows(done: Conversion, rate_hz: float) -> range:
+    """Those among which it first clipped."""
+    if done.first_clipping_s is None:
+        return range(0)
+    first, last = (min(round(s * rate_hz), len(done.traces) - 1) for s in done.first_clipping_s)
+    return range(first, last + 1)

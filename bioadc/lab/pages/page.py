@@ -1,6 +1,7 @@
 """The page that every report fills. All text is escaped; only plots go in as markup."""
 
 import io
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,18 +17,22 @@ from bioadc.cosim.chains.chain import Chain
 
 INPUT, OUTPUT, ERROR = "#9aa5b1", "#1565c0", "#c2410c"
 
-_WIDTH_INCHES = 11.0
+WIDTH_INCHES = 11.0
 
 
 @dataclass(frozen=True)
 class Section:
-    """A heading over a plot, a table whose first row is its header, or both."""
+    """A heading over a plot, a table whose first row is its header, or both.
+
+    The first cell of each further row leads to its entry in `links`.
+    """
 
     title: str
     caption: str = ""
     plot: Markup = Markup()
     table: Sequence[Sequence[str]] = ()
     folded: bool = False
+    links: Sequence[str] = ()
 
 
 def render(
@@ -53,8 +58,8 @@ def render(
 
 def new_plot(xlabel: str, *ylabels: str, height: float = 2.8) -> tuple[Figure, list[Axes]]:
     """A figure with one panel for each y label, over a shared x axis."""
-    figure = Figure(figsize=(_WIDTH_INCHES, height))
-    figure.subplots_adjust(0.08, 0.5 / height, 0.99, 1 - 0.3 / height, hspace=0.12)
+    figure = Figure(figsize=(WIDTH_INCHES, height))
+    figure.subplots_adjust(0.08, 0.5 / height, 0.975, 1 - 0.3 / height, hspace=0.12)
     panels = list(figure.subplots(len(ylabels), sharex=True, squeeze=False)[:, 0])
     for panel, ylabel in zip(panels, ylabels, strict=True):
         panel.set_ylabel(ylabel, parse_math=False)
@@ -78,8 +83,11 @@ def svg(figure: Figure) -> Markup:
             ncols=len(labels),
             frameon=False,
         )
+    figure.align_ylabels()
     text = io.StringIO()
-    with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "bioadc"}):
+    style = matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "bioadc"})
+    with style, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser draws the text
         figure.savefig(
             text, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Format", "Type"))
         )

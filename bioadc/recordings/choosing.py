@@ -1,0 +1,103 @@
+"""What `--channel` names: one channel, a list of them, or all."""
+
+from collections.abc import Sequence
+from numbers import Real
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from bioadc.base.errors import unknown
+from bioadc.recordings.scales import NOT_A_VOLTAGE, may_be_voltage, volts_per
+from bioadc.recordings.source import Channel, FileFault, Source
+
+Channels: TypeAlias = str | int | Sequence[str | int]
+
+
+def is_all(wanted: object) -> bool:
+    return isinstance(wanted, str) and _loosely(wanted) == "all"
+
+
+def looks_like_several(wanted: object) -> bool:
+    if isinstance(wanted, str):
+        return is_all(wanted) or "," in wanted
+    return isinstance(wanted, Sequence) or np.ndim(wanted) > 0  # type: ignore[arg-type]
+
+
+def names_several(found: Source, wanted: object) -> bool:
+    """A channel that is called `all`, or has a comma in its name, is that channel."""
+    is_a_name = isinstance(wanted, str) and _named(found.channels, wanted)
+    return looks_like_several(wanted) and not is_a_name
+
+
+def choose_one(found: Source, wanted: Any) -> int:
+    """The index of a voltage channel; by default of the first."""
+    voltages = _voltages(found)
+    if wanted is None:
+        return next((i for i in voltages if volts_per(found.channels[i].unit)), voltages[0])
+    if names_several(found, wanted):
+        raise FileFault("only convert takes several channels; give --channel one name or index")
+    index = _find(found.channels, wanted)
+    if index not in voltages:
+        chosen = found.channels[index]
+        stated = "" if chosen.unit == NOT_A_VOLTAGE else f" (its unit is {chosen.unit})"
+        raise FileFault(
+            f"channel {chosen.name!r} is not a voltage{stated}; "
+            f"choose one that is, such as {found.signals[0].name!r}"
+        )
+    return index
+
+
+def choose_several(found: Source, wanted: Any) -> list[int]:
+    if is_all(wanted):
+        return _voltages(found)
+    items = list(filter(str.strip, wanted.split(",")) if isinstance(wanted, str) else wanted)
+    if not items or any(each is None or names_several(found, each) for each in items):
+        raise FileFault("--channel takes all, or names and indices with commas between them")
+    indices = [choose_one(found, each.strip() if isinstance(each, str) else each) for each in items]
+    for index in indices:
+        if indices.count(index) > 1:
+            raise FileFault(f"--channel has {found.channels[index].name!r} twice; give it once")
+    return indices
+
+
+def distinct(names: Sequence[str], numbers: Sequence[int], width: int = 100) -> list[str]:
+    """The names, of which those that are alike get their number."""
+    unique = list(names)
+    for place, (name, number) in enumerate(zip(names, numbers, strict=True)):
+        tail = ""
+        while names.count(name) > 1 and (not tail or unique.count(unique[place]) > 1):
+            tail += f" #{number}"
+            unique[place] = name[: width - len(tail)] + tail
+    return unique
+
+
+def _voltages(found: Source) -> list[int]:
+    if not found.signals:
+        units = ", ".join(sorted({str(channel.unit) for channel in found.channels}))
+        raise FileFault(f"no channel is a voltage (it has {units})")
+    return [i for i, channel in enumerate(found.channels) if may_be_voltage(channel.unit)]
+
+
+def _loosely(name: str) -> str:
+    return name.strip(" .").casefold()  # EDF writers pad labels with dots
+
+
+def _named(channels: Sequence[Channel], name: str) -> list[int]:
+    exact = [i for i, channel in enumerate(channels) if channel.name == name]
+    return exact or [i for i, each in enumerate(channels) if _loosely(each.name) == _loosely(name)]
+
+
+def _find(channels: Sequence[Channel], wanted: str | int) -> int:
+    if isinstance(wanted, str):
+        matches = _named(channels, wanted)
+        if len(matches) > 1:
+            raise FileFault(f"channels {matches} are all named {wanted!r}; give the index")
+        if matches:
+            return matches[0]
+        if not wanted.strip().removeprefix("-").isdecimal():
+            raise FileFault(str(unknown("channel", wanted, [c.name for c in channels])))
+    elif not isinstance(wanted, Real) or wanted % 1:
+        raise FileFault(f"--channel cannot be {wanted!r}; give a name or an index")
+    if not 0 <= int(wanted) < len(channels):
+        raise FileFault(f"no channel {wanted}; its channels are numbered 0 to {len(channels) - 1}")
+    return int(wanted)
