@@ -24,9 +24,11 @@ class DelayCell(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         lut = getattr(platform, "get_delay_lut", _generic_lut)
-        # Reset holds every cell low. That also keeps nextpnr from taking two strobes with one
-        # source in common for related clocks, on which it crashes.
-        gates = [~ResetSignal(), *[self.i] * (self.gated - 1), *[Const(1)] * self.tail]
+        # Reset holds every cell low, and so does `awake`, which synthesis merges into one for all.
+        # nextpnr takes strobes that share just one source for related clocks, and mistimes them.
+        awake = Signal()
+        m.d.sync += awake.eq(1)
+        gates = [~ResetSignal(), *[self.i] * (self.gated - 1), awake, *[Const(1)] * (self.tail - 1)]
         before = self.i
         for number, gate in enumerate(gates):
             after = Signal(name=f"tap{number}")
