@@ -89,11 +89,13 @@ def assign_roles(columns: Sequence[Column], time: int | str | None) -> Roles:
         signals = [max(counters + guessed)]
         counters, guessed = ([i for i in each if i != signals[0]] for each in (counters, guessed))
     notes = [
-        f"{columns[i].title!r} rises like a {role}, so it is no channel; --time none makes it one"
+        f"{columns[i].title!r} {'falls' if falls else 'rises'} like a {role}, so it is no channel; "
+        "--time none makes it one"
         for role, places in (("clock", guessed[:1]), ("counter", counters))
         for i in places
+        for falls in [count_step(columns[i]) < 0]
         # A table's first column numbers its rows so often that it goes without saying.
-        if role == "clock" or i > 0 or names_a_signal(columns[i].name)
+        if role == "clock" or i > 0 or falls or names_a_signal(columns[i].name)
     ]
     used = sorted(clocks + guessed) if time is None else [time] if isinstance(time, int) else []
     counting = [] if time == NO_TIME else sorted(headed + counters)
@@ -125,29 +127,31 @@ def epoch_scale(column: Column) -> float | None:
 
 
 def count_step(column: Column) -> int:
-    """The fixed step by which whole numbers rise, but for wraps and losses; otherwise 0."""
+    """The fixed step by which whole numbers rise or fall, but for wraps and losses; otherwise 0."""
     values = column.opening()
     if len(values) <= _FEWEST_STEPS or (values % 1).any():
         return 0
-    step = np.quantile(np.diff(values), 0.5, method="higher")
+    sign = -1 if np.median(np.diff(values)) < 0 else 1
+    step = np.quantile(sign * np.diff(values), 0.5, method="higher")
     regular = falls = total = 0
-    for _, steps in _steps(column):
+    for _, steps in _steps(column, sign):
         if step <= 0 or (steps[steps > 0] % step).any():
             return 0
         regular, falls = regular + (steps == step).sum(), falls + (steps < -1.5 * step).sum()
         total += len(steps)
-    return int(step) if regular >= 0.7 * total and regular + falls >= 0.8 * total else 0
+    return sign * int(step) if regular >= 0.7 * total and regular + falls >= 0.8 * total else 0
 
 
 def read_counter(column: Column, step: int) -> Counter:
+    sign, step = np.sign(step), abs(step)
     low, high = extremes(column.read, column.length) or (0, 0)
     period = high - low + step
-    deepest = min(steps.min(initial=0) for _, steps in _steps(column))
+    deepest = min(steps.min(initial=0) for _, steps in _steps(column, sign))
     wraps = deepest < -period / 2
     if wraps and low >= 0 and (deepest > step - period or low > step):  # never seen at both ends
         period = 2 ** int(high).bit_length()
     gaps: list[tuple[int, int]] = []
-    for rows, steps in _steps(column):
+    for rows, steps in _steps(column, sign):
         advances = (steps % period if wraps else steps) // step
         # Rows out of order would otherwise pass for the loss of almost a whole lap.
         if (advances < 0).any() or (wraps and period > 32 * step and (steps == -step).any()):
@@ -163,11 +167,11 @@ def read_counter(column: Column, step: int) -> Counter:
     return Counter(tuple(gaps), int(period // step) if wraps else 1, tuple(notes))
 
 
-def _steps(column: Column) -> Iterator[tuple[NDArray[np.intp], Samples]]:
+def _steps(column: Column, sign: int = 1) -> Iterator[tuple[NDArray[np.intp], Samples]]:
     """Rows, and the change from the row before, wherever both have a value."""
     for first in range(0, column.length - 1, CHUNK):
         values = column.read(first, min(CHUNK + 1, column.length - first))
-        steps = np.diff(np.where(np.abs(values) < 1e30, values, np.nan))
+        steps = sign * np.diff(np.where(np.abs(values) < 1e30, values, np.nan))
         valid = np.flatnonzero(np.isfinite(steps))
         yield first + 1 + valid, steps[valid]
 

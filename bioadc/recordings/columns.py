@@ -18,9 +18,10 @@ from bioadc.recordings.axes import (
     read_counter,
 )
 from bioadc.recordings.headings import SECONDS_PER, SPICE_VOLTAGE
+from bioadc.recordings.pieces import CHUNK, pieces
 from bioadc.recordings.resampling import resampled
 from bioadc.recordings.scales import NOT_A_VOLTAGE, stated_unit
-from bioadc.recordings.source import Asked, Channel, FileFault, Segment, joined, shifted
+from bioadc.recordings.source import Asked, Channel, FileFault, Samples, Segment, joined, shifted
 from bioadc.recordings.timing import Gaps, Times, Timing, fit_timing
 
 _SCALES = (1.0, 1e-3, 1e-6, 1e-9)
@@ -88,6 +89,8 @@ def channels_of(columns: Sequence[Column], facts: Facts, asked: Asked) -> tuple[
     clocks = [_scaled_by_others(clock, clocks) for clock in clocks]
     if isinstance(time, int) and clocks[0].fault:
         raise FileFault(f"{clocks[0].fault}; give --time another column, or none")
+    if copies := _copies_of_each_row(columns, clocks, stated):
+        return channels_of([_once(column, copies) for column in columns], facts, asked)
 
     channels = []
     for place in roles.signals:
@@ -116,6 +119,28 @@ def _with_simulator_times(columns: Sequence[Column]) -> tuple[list[Column], bool
         replace(column, unit=column.unit or "s") if i in times else column
         for i, column in enumerate(columns)
     ], bool(times)
+
+
+def _copies_of_each_row(columns: list[Column], clocks: list[_Clock], stated: float | None) -> int:
+    """How often every row is written, time and all; 0 if once, or if the stated rate counts all."""
+    if not (clocks and (timing := clocks[0].timing) and (copies := timing.burst_rows) > 1):
+        return 0
+    if stated and _near(timing.step * stated * (clocks[0].scale or 1)):
+        return 0
+    for column in columns:
+        for _, values in pieces(column.read, column.length, copies * max(CHUNK // copies, 1)):
+            if not np.array_equal(values, values[::copies].repeat(copies)[: len(values)], True):
+                return 0
+    return copies
+
+
+def _once(column: Column, copies: int) -> Column:
+    def read(first: int, count: int) -> Samples:
+        return column.read(first * copies, max((count - 1) * copies + 1, 0))[::copies]
+
+    note = f"each row is written {copies} times, and read once; --time none keeps them all"
+    length = -(-column.length // copies)
+    return replace(column, length=length, read=read, notes=(*column.notes, note))
 
 
 def _named(column: Column) -> str:

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from bioadc.recordings.pieces import pieces
+from bioadc.recordings.rounding import float32_error, last_digit, significant_digits
 from bioadc.recordings.source import FileFault, Reader, Samples
 
 Gaps = tuple[tuple[int, int], ...]  # (row, samples missing before it)
@@ -144,8 +145,12 @@ def _usual_step(steps: Samples, stated: float | None) -> tuple[float, bool]:
 def _anchors(times: Times, usual: float, bursts: bool) -> Iterator[Samples]:
     """Windows of anchors, as four rows: place, time, the next row, and steps backward so far."""
     kept, backward = np.empty((4, 0)), np.zeros(1)
+    digits = 0 if times.is_clock else significant_digits(times.read, times.rows)
     for rows, places, elapsed in _windows(times):
         steps = np.diff(elapsed)
+        if digits:  # the last row that rounds to a time lies half a digit after it
+            written = np.round(elapsed - elapsed[0] + times.read(int(rows[0]), 1), 9)
+            elapsed = elapsed + np.maximum(last_digit(written, digits) - usual, 0) / 2
         backward = backward[-1] + np.concatenate([[0], np.cumsum(steps < 0)])
         # The file may end inside a burst, so its last row counts only if those before it do.
         chosen = np.append(steps >= usual / 2, not bursts and rows[-1] == times.rows - 1)
@@ -190,6 +195,7 @@ def _fit(times: Times, usual: float, bursts: bool, *, with_gaps: bool) -> Timing
     if opening is None:
         raise FileFault("has too few different times")
     rough, noise = _step_and_noise(opening)
+    noise = max(noise, float32_error(times.read, times.rows))
     sizes = np.diff(opening[0])
     burst_rows = max(round(float(np.median(sizes))), 2) if bursts else 1
     lap = max(times.lap, 1 if np.ptp(sizes) else int(sizes[0]))  # packets are lost whole
