@@ -83,11 +83,9 @@ def check_export(recordings: Sequence[Recording], kind: str) -> list[str]:
     if kind == "edf":
         _edf_record(frames)
     filled = "its last value" if kind == "edf" else "missing samples"
-    return [
-        f"channel {each.channel!r} ends early, and the export fills it with {filled}"
-        for each, size in zip(recordings, frames.sizes, strict=True)
-        if each.length < frames.count * size
-    ]
+    pairs = zip(recordings, frames.sizes, strict=True)
+    short = ", ".join(each.channel for each, size in pairs if each.length < frames.count * size)
+    return [f"the export fills the end of {short} with {filled}"] if short else []
 
 
 def write_wfdb(

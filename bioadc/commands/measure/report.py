@@ -25,6 +25,7 @@ from bioadc.lab.text import setup_text
 
 _SPECTRUM_POINTS, _ERROR_POINTS = 1500, 3000
 _BAND = "#eaf2fb"
+_LABEL = {"facecolor": _BAND, "linewidth": 0, "pad": 0.5}  # or the noise would hide it
 
 
 def measurement_report(
@@ -77,7 +78,13 @@ def _spectrum(reading: Reading) -> Section:
         place = abs((order * spectrum.tone_hz + rate_hz / 2) % rate_hz - rate_hz / 2), top + dbc
         panel.plot(*place, "o", color=ERROR, markersize=4, fillstyle="none")
         panel.annotate(
-            str(order), place, (0, 5), textcoords="offset points", ha="center", color=ERROR
+            str(order),
+            place,
+            (0, 5),
+            textcoords="offset points",
+            ha="center",
+            color=ERROR,
+            bbox=_LABEL,
         )
     floor = np.percentile(spectrum.level_db[1:][spectrum.hz[1:] <= high], 2)
     panel.set_ylim(max(min(floor, top - 60), top - 240) - 10, max(top, 0) + 8)

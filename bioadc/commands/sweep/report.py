@@ -111,4 +111,6 @@ def _scale(panel: Axes, x: np.ndarray) -> np.ndarray:
         return np.arange(len(x))
     if x[0] > 0 and x[-1] / x[0] >= _LOG_FROM_RATIO and np.median(x) < 0.4 * x[-1]:
         panel.set_xscale("log")
+    elif not (x % 1).any():
+        panel.locator_params("x", integer=True)
     return x

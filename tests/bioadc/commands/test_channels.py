@@ -10,7 +10,7 @@ import wfdb
 
 import bioadc
 from bioadc.cli import main
-from bioadc.commands.convert.channels_report import twelve_leads
+from bioadc.commands.convert.channels_report import channels_report, twelve_leads
 
 TWELVE = "I II III aVR aVL aVF V1 V2 V3 V4 V5 V6".split()
 QUICK = {"chain": "sar", "workers": 1}
@@ -160,6 +160,14 @@ def test_twelve_leads_are_known_in_any_spelling_and_order(style):
     names = {lead: style.format(lead.swapcase()) for lead in TWELVE}
     assert twelve_leads(["vx", *reversed(names.values())]) == names
     assert not twelve_leads([*names.values()][1:]) and not twelve_leads(["V1 ", *names.values()])
+
+
+def test_twelve_leads_stand_in_four_columns_over_a_strip(tmp_path):
+    path = table(tmp_path / "t.tsv", [f"{lead.lower()} (mV)" for lead in TWELVE[::-1]], waves(12))
+    page = channels_report(bioadc.convert(path, channel="all", **QUICK), bioadc.Sar())
+    found = re.findall(r'<text [^>]* x="([\d.]+)" y="([\d.]+)"[^>]*>([aIV]\w*)<', page)
+    down_then_right = sorted((float(x), float(y), lead) for x, y, lead in found)
+    assert [lead for *_, lead in down_then_right] == [*TWELVE[:3], "II", *TWELVE[3:]]
 
 
 @pytest.mark.parametrize("chain", ["lc-current", "sar"])
