@@ -1,7 +1,6 @@
 """Builds every chain for both boards in both modes, and prints the table of docs/fpga.md."""
 
 import argparse
-import time
 from pathlib import Path
 
 import bioadc
@@ -10,7 +9,6 @@ from bioadc.cosim.chains import CHAINS
 
 
 def row(chain: str, board: str, mode: str, out: Path) -> str:
-    start = time.perf_counter()
     built = bioadc.synth(chain=chain, board=board, mode=mode, out=out / f"{chain}-{board}-{mode}")
     delays = (
         f"{cell['routed_ns']:.0f} ({cell['needed_ns']:.0f})"
@@ -18,7 +16,7 @@ def row(chain: str, board: str, mode: str, out: Path) -> str:
     )
     cells = (
         *(f"`{chain}`", board, mode, built["luts"], built["flip_flops"], built["block_rams"]),
-        *(f"{built['fmax_mhz']:.1f}", ", ".join(delays), f"{time.perf_counter() - start:.0f}"),
+        *(f"{built['fmax_mhz']:.1f}", ", ".join(delays)),
     )
     return f"| {' | '.join(map(str, cells))} |"
 
@@ -27,8 +25,8 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("out", type=Path, help="a folder for the builds")
     folder = parser.parse_args().out
-    print("| Chain | Board | Mode | LUTs | Flip-flops | RAMs | Fmax, MHz | Delay cells, ns | s |")
-    print("|---" * 9 + "|")
+    print("| Chain | Board | Mode | LUTs | Flip-flops | RAMs | Fmax, MHz | Delay cells, ns |")
+    print("|---" * 8 + "|")
     for board in ("icebreaker", "ulx3s"):
         for chain in CHAINS:
             for mode in MODES:

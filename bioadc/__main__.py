@@ -7,7 +7,7 @@ from bioadc.cli import main
 
 
 def program() -> int:
-    # Importing SciPy, Numba and Matplotlib makes many objects that never die. Searching them
+    # Importing SciPy and Numba makes many objects that never die. Searching them
     # for garbage, again and again and once more at exit, would take a fifth of a short run.
     gc.set_threshold(100_000)
     status = main()

@@ -15,7 +15,6 @@ from concurrent.futures import BrokenExecutor
 from functools import cache, partial
 from typing import Any, TypeVar
 
-import joblib
 from threadpoolctl import ThreadpoolController
 
 from bioadc.base.errors import BioadcError, install_extra
@@ -46,7 +45,7 @@ def run_jobs(
     if workers is not None and workers not in range(1, _MOST_WORKERS + 1):
         raise BioadcError(f"--workers cannot be {workers!r}; give 1 to {_MOST_WORKERS}")
     if scheduler is None:
-        return _on_this_machine(function, jobs, int(workers or joblib.cpu_count()))
+        return _on_this_machine(function, jobs, workers)
     if workers is not None:
         raise BioadcError("a cluster brings its own workers; drop --workers or --scheduler")
     return _on_cluster(function, jobs, scheduler)
@@ -77,8 +76,11 @@ def _serve(parent: int) -> None:
 
 
 def _on_this_machine(
-    function: Callable[[Job], Result], jobs: Sequence[Job], workers: int
+    function: Callable[[Job], Result], jobs: Sequence[Job], workers: int | None
 ) -> Generator[tuple[int, Result], None, None]:
+    import joblib  # a run of one channel starts sooner without it
+
+    workers = int(workers or joblib.cpu_count())
     waiting, restarts = dict(enumerate(jobs)), 0
     while waiting:
         pool = joblib.Parallel(

@@ -16,6 +16,7 @@ from bioadc.base.folders import PathLike, new_folder
 from bioadc.base.spool import Spool
 from bioadc.commands.capture.port import Port, interrupts_deferred
 from bioadc.commands.capture.reception import Reception
+from bioadc.commands.capture.report import capture_report
 from bioadc.commands.capture.waveform import grid_hz, waveform
 from bioadc.fpga.frames import FrameReader
 from bioadc.lab.runs import WAVEFORM, Run, write_run
@@ -62,10 +63,6 @@ def capture(
         beats_s = np.array(reception.beats_s) if reception.description.beat_ticks else None
         run = Run(summary, reception.codes, traces, beat_time_s=beats_s)
         if folder is not None:
-            from bioadc.commands.capture.report import (
-                capture_report,  # Matplotlib is slow to import
-            )
-
             report = capture_report(run.summary, traces, reception.beats_s)
             write_run(folder, run, report, code_rate_hz=reception.description.tick_hz)
     for warning in run.summary["warnings"]:

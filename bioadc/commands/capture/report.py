@@ -9,7 +9,8 @@ import numpy as np
 from bioadc.base.arrays import Rows
 from bioadc.base.spool import Spool
 from bioadc.commands.capture.text import capture_figures, capture_text
-from bioadc.lab.pages.page import ERROR, INPUT, OUTPUT, Section, new_plot, render, svg
+from bioadc.lab.pages.page import Section, render
+from bioadc.lab.pages.plots import ERROR, INPUT, OUTPUT, Plot
 from bioadc.lab.pages.traces import thinned
 
 _STRIP_S, _ENVELOPE_BINS = 5.0, 700
@@ -31,15 +32,15 @@ def capture_report(summary: Mapping[str, Any], traces: Spool, beats_s: Sequence[
 
 
 def _strip(strip: Rows, beats_s: Sequence[float]) -> Section:
-    figure, (panel,) = new_plot("time since the board's reset, s", "mV", height=3.2)
+    plot = Plot("time since the board's reset, s", "mV", height=230)
+    (panel,) = plot.panels
     times = strip["time_s"]
     if np.isfinite(strip["input_mv"]).any():
-        panel.plot(*thinned(times, strip["input_mv"]), color=INPUT, linewidth=2.2, label="stored")
-    panel.plot(*thinned(times, strip["output_mv"]), color=OUTPUT, linewidth=0.9, label="received")
+        panel.line(*thinned(times, strip["input_mv"]), INPUT, 2.2, label="stored")
+    panel.line(*thinned(times, strip["output_mv"]), OUTPUT, 0.9, label="received")
     if shown := [each for each in beats_s if each <= times[-1]]:
-        along_the_top = panel.get_xaxis_transform()
-        panel.plot(shown, [0.98] * len(shown), "v", c=ERROR, transform=along_the_top, label="beat")
-    return Section("The start", "The line breaks where frames or words were lost.", svg(figure))
+        panel.dots(shown, np.full(len(shown), np.nanmax(strip["output_mv"])), ERROR, label="beat")
+    return Section("The start", "The line breaks where frames or words were lost.", [plot])
 
 
 def _overview(traces: Spool) -> Section:
@@ -49,6 +50,8 @@ def _overview(traces: Spool) -> Section:
         rows = traces.read(first, stop)
         output = rows["output_mv"]
         spans.append((rows["time_s"].mean(), np.fmin.reduce(output), np.fmax.reduce(output)))
-    figure, (panel,) = new_plot("time since the board's reset, s", "mV")
-    panel.fill_between(*np.transpose(spans), color=OUTPUT, linewidth=0.6)
-    return Section("The whole run", "From the lowest to the highest value.", svg(figure))
+    plot = Plot("time since the board's reset, s", "mV")
+    (panel,) = plot.panels
+    times, lows, highs = np.transpose(spans)
+    panel.band(times, lows, highs, opacity=1)
+    return Section("The whole run", "From the lowest to the highest value.", [plot])

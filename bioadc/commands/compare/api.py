@@ -17,6 +17,7 @@ from bioadc.base.spool import Spool
 from bioadc.base.tables import write_columns
 from bioadc.base.workers import run_jobs
 from bioadc.commands.compare.comparison import Comparison
+from bioadc.commands.compare.report import comparison_report
 from bioadc.cosim.chains import ChainLike
 from bioadc.cosim.chains.coding import EventCoding
 from bioadc.lab.conversion import Conversion, run_conversion
@@ -155,8 +156,6 @@ def _heartbeats(traces: Spool, rate_hz: float) -> dict[str, float]:
 
 
 def _write(folder: Path, comparison: Comparison) -> None:
-    from bioadc.commands.compare.report import comparison_report  # Matplotlib is slow to import
-
     chains: Mapping[str, Any] = comparison.summary["chains"]
     names = [name for name in ("chain", *_COLUMNS) if name in next(iter(chains.values()))]
     columns = {name: [each[name] for each in chains.values()] for name in names}

@@ -1,17 +1,17 @@
 """The report of `compare`."""
 
+from itertools import cycle
+
 import numpy as np
 
 from bioadc.asic.energy import LEFT_OUT
 from bioadc.commands.compare.comparison import Comparison
 from bioadc.commands.compare.text import comparison_rows
 from bioadc.lab.pages.checks import check_sections
-from bioadc.lab.pages.page import INPUT, Section, new_plot, render, svg
+from bioadc.lab.pages.page import Section, render
+from bioadc.lab.pages.plots import INPUT, SERIES, Plot
 from bioadc.lab.pages.traces import around_a_beat, thinned
 from bioadc.lab.text import input_text
-
-# Okabe and Ito's colours, which colour-blind readers can tell apart.
-_COLOURS = ("#0072b2", "#56b4e9", "#009e73", "#d55e00", "#000000", "#cc79a7", "#e69f00")
 
 
 def comparison_report(comparison: Comparison) -> str:
@@ -51,12 +51,13 @@ def _with_owner(note: str, chains: dict[str, dict]) -> str:
 
 
 def _overlay(comparison: Comparison, title: str, shown: np.ndarray) -> Section:
-    figure, (top, bottom) = new_plot("time, s", "mV", "output less input, µV", height=5.2)
+    plot = Plot("time, s", "mV", "output less input, µV", height=210)
+    top, bottom = plot.panels
     times, recorded = comparison.time_s[shown], comparison.input_mv[shown]
     recorded = recorded - recorded.mean()
-    top.plot(*thinned(times, recorded), color=INPUT, linewidth=3.5, label="input")
-    for (name, output), colour in zip(comparison.output_mv.items(), _COLOURS * 3, strict=False):
+    top.line(*thinned(times, recorded), INPUT, 3.5, label="input")
+    for (name, output), colour in zip(comparison.output_mv.items(), cycle(SERIES)):
         output = output[shown] - output[shown].mean()
-        top.plot(*thinned(times, output), color=colour, linewidth=0.9, label=name)
-        bottom.plot(*thinned(times, 1e3 * (output - recorded)), color=colour, linewidth=0.7)
-    return Section(title, "Referred to the input, without delays and means.", svg(figure))
+        top.line(*thinned(times, output), colour, 0.9, label=name)
+        bottom.line(*thinned(times, 1e3 * (output - recorded)), colour, 0.7)
+    return Section(title, "Referred to the input, without delays and means.", [plot])

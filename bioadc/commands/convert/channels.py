@@ -21,6 +21,7 @@ from bioadc.base.progress import progress_bar
 from bioadc.base.scratch import Scratch, naming_a_full_folder
 from bioadc.base.tables import write_columns
 from bioadc.base.workers import run_jobs
+from bioadc.commands.convert.channels_report import channels_report
 from bioadc.commands.convert.job import Job, output_of, write_export
 from bioadc.cosim.chains.coding import CODE
 from bioadc.cosim.simulation import check_seed
@@ -222,8 +223,6 @@ def _listed(names: Sequence[str]) -> str:
 
 
 def _write(folder: Path, result: ChannelRuns, job: Job) -> None:
-    from bioadc.commands.convert.channels_report import channels_report  # Matplotlib is slow
-
     entries = result.summary["channels"]
     write_columns(folder / "table.csv", {key: [each[key] for each in entries] for key in _COLUMNS})
     write_report(folder, channels_report(result, job.setup.chain))

@@ -2,26 +2,16 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from bioadc.base.arrays import Rows, Samples
 from bioadc.base.units import format_si
 from bioadc.commands.convert.text import channel_rows, channels_text
 from bioadc.cosim.chains.chain import Chain
-from bioadc.lab.pages.page import (
-    INPUT,
-    OUTPUT,
-    WIDTH_INCHES,
-    Section,
-    new_plot,
-    parameter_section,
-    render,
-    svg,
-)
+from bioadc.lab.pages.axes import Axis
+from bioadc.lab.pages.page import Section, parameter_section, render
+from bioadc.lab.pages.plots import ACROSS, INK, INPUT, OUTPUT, Panel, Plot
 from bioadc.lab.pages.traces import thinned
 from bioadc.lab.runs import ChannelRuns, Run, waveform_rows
 from bioadc.lab.text import setup_text
@@ -33,8 +23,7 @@ _LEAD = re.compile(
 )
 _COLUMN_S, _SQUARE_S, _SQUARE_MV = 2.5, 0.2, 0.5
 _LEAST_ROW, _MOST_ROW = 5, 8  # in squares
-_PAPER = "#f6d5d5"
-_BEHIND_A_NAME = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
+_PAPER, _SQUARE_PIXELS = "#f6d5d5", 19
 
 _STACK_S, _MOST_SAMPLES, _POINTS, _MOST_STACKED, _LONGEST_LABEL = 5.0, 2**16, 1600, 128, 16
 
@@ -82,10 +71,10 @@ def _levelled(rows: Rows) -> tuple[Samples, Samples]:
     return recorded, rows["output_mv"] - rows["output_mv"].mean() + recorded.mean()
 
 
-def _draw(panel: Axes, x: Samples, traces: Iterable[Samples], *, labelled: bool) -> None:
+def _draw(panel: Panel, x: Samples, traces: Iterable[Samples]) -> None:
     styles = ((INPUT, 2.0, "input"), (OUTPUT, 0.8, "output"))
     for y, (colour, width, label) in zip(traces, styles, strict=True):
-        panel.plot(*thinned(x, y, _POINTS), color=colour, linewidth=width, label=label * labelled)
+        panel.line(*thinned(x, y, _POINTS), colour, width, label)
 
 
 def _sheet(leads: Mapping[str, Run]) -> Section:
@@ -111,23 +100,25 @@ def _sheet(leads: Mapping[str, Run]) -> Section:
 
     # The axes count squares.
     left, right, bottom, top = -2, round(sheet_s / _SQUARE_S), -3 * pitch - reach, reach
-    inches = 0.99 * WIDTH_INCHES * (top - bottom) / (right - left)
-    figure = Figure(figsize=(WIDTH_INCHES, inches + 0.35))
-    panel = figure.add_axes((0.005, 0.05 / (inches + 0.35), 0.99, inches / (inches + 0.35)))
-    panel.set(xlim=(left, right), ylim=(bottom, top))
-    panel.set_axis_off()
-    paper: dict[str, Any] = {"colors": _PAPER, "linewidth": 0.7, "clip_on": False, "zorder": 0}
-    panel.vlines(range(left, right + 1), bottom, top, **paper)
-    panel.hlines(range(bottom, top + 1), left, right, **paper)
+    plot = Plot("", "", height=_SQUARE_PIXELS * (top - bottom))
+    plot.width, (panel,) = str(_SQUARE_PIXELS * (right - left)), plot.panels
+    plot.x, panel.y = (
+        Axis("", low=left, high=right, names={}),
+        Axis("", low=bottom, high=top, names={}),
+    )
+    for place in range(left, right):
+        panel.line(place, ACROSS, _PAPER, 1)
+    for place in range(bottom, top):
+        panel.line(ACROSS, place, _PAPER, 1)
     for lead, row, from_s, rows in cells:
         x, zero = (rows["time_s"] - rows["time_s"][0] + from_s) / _SQUARE_S, -row * pitch
-        _draw(panel, x, (zero + mv / square_mv for mv in _levelled(rows)), labelled=row == 3)
-        panel.text(x[0] + 0.4, zero + 2.2, lead, fontweight="bold", bbox=_BEHIND_A_NAME)
+        _draw(panel, x, (zero + mv / square_mv for mv in _levelled(rows)))
+        panel.text(x[0] + 0.4, zero + 1.8, lead)
         if from_s:
-            panel.vlines(x[0], zero - 0.6, zero + 0.6, colors="black", linewidth=0.8)
+            panel.line(x[0], (zero - 0.6, zero + 0.6), INK, 1)
         else:
             pulse = zero + np.array([0, 0, 2, 2, 0, 0])
-            panel.plot([-1.8, -1.5, -1.5, -0.5, -0.5, -0.2], pulse, color="black", linewidth=0.8)
+            panel.line([-1.8, -1.5, -1.5, -0.5, -0.5, -0.2], pulse, INK, 1)
     when = (
         "The columns follow each other in time" if in_turn else "Every column starts at the start"
     )
@@ -135,27 +126,22 @@ def _sheet(leads: Mapping[str, Run]) -> Section:
         f"A square is {_SQUARE_S:g} s by {square_mv:g} mV, and the pulse {2 * square_mv:g} mV. "
         f"{when}, over a strip of lead II. Baselines are removed."
     )
-    return Section("Twelve leads", caption, svg(figure))
+    return Section("Twelve leads", caption, [plot])
 
 
 def _stack(title: str, runs: Mapping[str, Run]) -> Section:
     shown = list(runs.items())[:_MOST_STACKED]
     fastest_hz = max(run.summary["input"]["rate_hz"] for _, run in shown)
-    row_inches = float(np.clip(5 / len(shown), 0.4, 1.5))
-    figure, (panel,) = new_plot("time, s", "", height=0.8 + row_inches * len(shown))
-    figure.subplots_adjust(left=0.13, right=0.92)
-    margin = panel.get_yaxis_transform()
+    plot = Plot("time, s", "", height=len(shown) * int(np.clip(480 / len(shown), 50, 140)))
+    (panel,) = plot.panels
+    panel.y = Axis("", low=0.5 - len(shown), high=0.6, names={})
     for row, (name, run) in enumerate(shown):
         rows = _stretch(run, 0, min(_STACK_S, _MOST_SAMPLES / fastest_hz))
         traces = np.array(_levelled(rows))
         span_mv, middle = np.ptp(traces), (traces.max() + traces.min()) / 2
-        _draw(
-            panel, rows["time_s"], 0.9 * (traces - middle) / (span_mv or 1) - row, labelled=not row
-        )
+        _draw(panel, rows["time_s"], 0.8 * (traces - middle) / (span_mv or 1) - row)
         label = name if len(name) <= _LONGEST_LABEL else f"{name[:10]}…{name[-5:]}"
-        panel.text(-0.01, -row, label, transform=margin, ha="right", va="center", parse_math=False)
-        panel.text(1.01, -row, format_si(span_mv / 1e3, "V", 2), transform=margin, va="center")
-    panel.set(yticks=[], ylim=(0.5 - len(shown), 0.5))
-    caption = "Each has its own scale, with its height at the right. Means are removed."
+        panel.text(rows["time_s"][1], 0.2 - row, f"{label}, {format_si(span_mv / 1e3, 'V', 2)}")
+    caption = "Each has its own scale, with its height beside its name. Means are removed."
     caption += f" These are the first {_MOST_STACKED}." * (len(runs) > len(shown))
-    return Section(title, caption, svg(figure))
+    return Section(title, caption, [plot])

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from bioadc.base.arrays import Samples
 from bioadc.base.folders import PathLike, plain
+from bioadc.commands.convert.report import conversion_report
 from bioadc.lab.conversion import run_conversion
 from bioadc.lab.runs import Run, waveform_rows, write_run
 from bioadc.lab.settings import Setup
@@ -36,9 +37,6 @@ class Job:
         if done.run.beat_time_s is not None and self.record is not None:
             _score_beats(done.run, done.run.beat_time_s, self.record)
         if folder is not None:
-            # Matplotlib is slow to import.
-            from bioadc.commands.convert.report import conversion_report
-
             if export is not None:
                 write_export([output_of(done.run, source.recording)], export, folder)
             report = conversion_report(done)

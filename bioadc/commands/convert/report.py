@@ -4,7 +4,6 @@ from itertools import product
 from operator import itemgetter
 
 import numpy as np
-from markupsafe import Markup
 from scipy import signal
 
 from bioadc.base.arrays import Rows, Samples
@@ -14,20 +13,12 @@ from bioadc.cosim.chains.chain import Chain
 from bioadc.cosim.chains.coding import EventCoding
 from bioadc.lab.conversion import Conversion
 from bioadc.lab.pages.circuit import circuit_sections
-from bioadc.lab.pages.page import (
-    ERROR,
-    INPUT,
-    OUTPUT,
-    Section,
-    new_plot,
-    parameter_section,
-    render,
-    svg,
-)
+from bioadc.lab.pages.page import Section, parameter_section, render
+from bioadc.lab.pages.plots import ACROSS, ERROR, INK, INPUT, OUTPUT, SERIES, Plot
 from bioadc.lab.pages.traces import Envelope, around_a_beat, centred, thinned
 from bioadc.lab.text import conversion_figures, input_text, setup_text
 
-_MOST_MARKERS, _MARK = 1500, "#1c2430"
+_MOST_MARKERS = 1500
 _CLOSE_S, _CLOSE_SAMPLES = 0.4, (20, 4000)  # to either side
 _SEGMENTS, _SEGMENT_S, _LONGEST_SEGMENT = 60, 4.0, 2**14
 
@@ -62,41 +53,43 @@ def conversion_report(done: Conversion) -> str:
 
 
 def _strip(strip: Rows) -> Section:
-    figure, (panel,) = new_plot("time, s", "mV", height=3.2)
-    panel.plot(*centred(strip, "input_mv"), color=INPUT, linewidth=2.2, label="input")
-    panel.plot(*centred(strip, "output_mv"), color=OUTPUT, linewidth=0.9, label="output")
+    plot = Plot("time, s", "mV", height=230)
+    (panel,) = plot.panels
+    panel.line(*centred(strip, "input_mv"), INPUT, 2.2, label="input")
+    panel.line(*centred(strip, "output_mv"), OUTPUT, 0.9, label="output")
     caption = "The output is referred to the input, without the chain's delay. Means are removed."
-    return Section("Input and output", caption, svg(figure))
+    return Section("Input and output", caption, [plot])
 
 
 def _beat(strip: Rows, chain: Chain, codes: Spool) -> Section:
     beat = strip[around_a_beat(strip["time_s"], strip["input_mv"])]
-    figure, (top, bottom) = new_plot("time, s", "mV", "code", height=4.8)
-    top.plot(*centred(beat, "input_mv"), color=INPUT, linewidth=2.2, label="input")
-    top.plot(*centred(beat, "output_mv"), color=OUTPUT, linewidth=1.1, label="output")
+    plot = Plot("time, s", "mV", "code")
+    top, bottom = plot.panels
+    top.line(*centred(beat, "input_mv"), INPUT, 2.2, label="input")
+    top.line(*centred(beat, "output_mv"), OUTPUT, 1.1, label="output")
     start, stop = beat["time_s"][[0, -1]]
     words = codes.between(start, stop, 1)
-    bottom.step(*thinned(words["time_s"], words["code"]), where="post", color=OUTPUT, linewidth=0.7)
+    bottom.steps(*thinned(words["time_s"], words["code"]), 0.7)
     if len(words) <= _MOST_MARKERS:
-        bottom.plot(words["time_s"], words["code"], ".", color=ERROR, markersize=3)
-    if stop > start:
-        bottom.set_xlim(start, stop)
+        bottom.dots(words["time_s"], words["code"], ERROR, 3)
+    plot.x.low, plot.x.high = start, stop
     kind = "packets" if isinstance(chain.coding, EventCoding) else "codes"
     caption = f"Below it, the {len(codes.span(start, stop))} {kind} that the RTL put out."
-    return Section("One beat", caption, svg(figure))
+    return Section("One beat", caption, [plot])
 
 
 def _error(strip: Rows) -> Section:
-    figure, (panel,) = new_plot("time, s", "µV")
+    plot = Plot("time, s", "µV")
+    (panel,) = plot.panels
     for column, colour, label in (
         ("input_mv", INPUT, "against the recording"),
         ("reference_mv", ERROR, "the converter's own"),
     ):
         error = 1e3 * (strip["output_mv"] - strip[column])
         points = thinned(strip["time_s"], error - error.mean())
-        panel.plot(*points, color=colour, linewidth=0.8, label=label)
+        panel.line(*points, colour, 0.8, label=label)
     caption = "The converter's own error is against the recording after the intended filters."
-    return Section("Error", caption, svg(figure))
+    return Section("Error", caption, [plot])
 
 
 def _spectrum(traces: Spool, rate_hz: float) -> Section:
@@ -104,7 +97,9 @@ def _spectrum(traces: Spool, rate_hz: float) -> Section:
     count = min(2 * len(traces) // size - 1, _SEGMENTS)
     starts = np.linspace(0, len(traces) - size, count).astype(int)
     segments = np.stack([traces.read(first, first + size) for first in starts])
-    figure, (panel,) = new_plot("frequency, Hz", "µV/√Hz", height=3.4)
+    plot = Plot("frequency, Hz", "µV/√Hz", height=250, log=True)
+    (panel,) = plot.panels
+    panel.y.log = True
     for millivolts, colour, width, label in (
         (segments["input_mv"], INPUT, 2.2, "input"),
         (segments["output_mv"], OUTPUT, 0.9, "output"),
@@ -112,9 +107,9 @@ def _spectrum(traces: Spool, rate_hz: float) -> Section:
     ):
         hz, power = signal.periodogram(1e3 * millivolts, rate_hz, "hann")
         density = np.sqrt(np.maximum(power.mean(axis=0), 1e-8))
-        panel.loglog(hz[1:], density[1:], color=colour, linewidth=width, label=label)
+        panel.line(hz[1:], density[1:], colour, width, label=label)
     caption = f"The mean of {count} Hann-windowed stretches of {size / rate_hz:.3g} s each."
-    return Section("Spectrum", caption, svg(figure))
+    return Section("Spectrum", caption, [plot])
 
 
 def _own_error_uv(rows: Rows) -> Samples:
@@ -122,24 +117,20 @@ def _own_error_uv(rows: Rows) -> Samples:
 
 
 def _overview(traces: Spool, error: Envelope, clips: range) -> Section:
-    figure, panels = new_plot("time, s", "input, mV", "output, mV", "own error, µV", height=5.0)
+    plot = Plot("time, s", "input, mV", "output, mV", "own error, µV", height=130)
+    panels = plot.panels
     spans = [Envelope(traces, itemgetter(column)) for column in ("input_mv", "output_mv")]
     for panel, span, colour in zip(panels, (*spans, error), (INPUT, OUTPUT, ERROR), strict=True):
         zero = error.mean if span is error else 0.0
-        panel.fill_between(
-            span.times, span.lows - zero, span.highs - zero, color=colour, linewidth=0.6
-        )
-    for label, rows, style in (
-        ("worst moment", [error.furthest], "--"),
-        ("first clipping", clips, ":"),
-    ):
-        for row in rows[:1]:
-            for panel in panels:
-                panel.axvline(
-                    _time_of(traces, row), color=_MARK, linewidth=1, linestyle=style, label=label
-                )
+        panel.band(span.times, span.lows - zero, span.highs - zero, colour, 1)
+        for label, rows, mark in (
+            ("worst moment", [error.furthest], INK),
+            ("first clipping", clips, SERIES[5]),
+        ):
+            for row in rows[:1]:
+                panel.rule(_time_of(traces, row), ACROSS, mark, label)
     caption = "From the lowest to the highest value. The error is without its mean."
-    return Section("The whole run", caption, svg(figure))
+    return Section("The whole run", caption, [plot])
 
 
 def _time_of(traces: Spool, row: int) -> float:
@@ -167,20 +158,21 @@ def _first_clipping(traces: Spool, rate_hz: float, error: Envelope, clips: range
     return Section("The first clipping", f"It begins {when} s.", plot)
 
 
-def _close_look(traces: Spool, rate_hz: float, error: Envelope, marked: range) -> Markup:
+def _close_look(traces: Spool, rate_hz: float, error: Envelope, marked: range) -> list[Plot]:
     reach = int(np.clip(_CLOSE_S * rate_hz, *_CLOSE_SAMPLES))
     rows = traces.read(marked.start - reach, marked.stop + reach)
     times, intended = rows["time_s"], rows["reference_mv"]
-    figure, (top, bottom) = new_plot("time, s", "mV", "own error, µV", height=4.2)
+    plot = Plot("time, s", "mV", "own error, µV", height=160)
+    top, bottom = plot.panels
     # Shifted alike, so that the gap between the two is the error below.
     output = rows["output_mv"] - error.mean / 1e3 - intended.mean()
     label = "input, after the intended filters"
-    top.plot(*thinned(times, intended - intended.mean()), color=INPUT, linewidth=2.2, label=label)
-    top.plot(*thinned(times, output), color=OUTPUT, linewidth=1.1, label="output")
-    bottom.plot(*thinned(times, _own_error_uv(rows) - error.mean), color=ERROR, linewidth=0.8)
+    top.line(*thinned(times, intended - intended.mean()), INPUT, 2.2, label=label)
+    top.line(*thinned(times, output), OUTPUT, 1.1, label="output")
+    bottom.line(*thinned(times, _own_error_uv(rows) - error.mean), ERROR, 0.8)
     for panel, row in product((top, bottom), {marked[0], marked[-1]}):
-        panel.axvline(_time_of(traces, row), color=_MARK, linewidth=1, linestyle="--", zorder=1)
-    return svg(figure)
+        panel.rule(_time_of(traces, row), ACROSS, INK)
+    return [plot]
 
 
 def _clipping_rows(done: Conversion, rate_hz: float) -> range:

@@ -15,6 +15,7 @@ from bioadc.base.files import file_digests
 from bioadc.base.folders import FORMAT, PathLike, new_folder, plain, write_report, write_summary
 from bioadc.base.text import printable
 from bioadc.base.units import format_si
+from bioadc.commands.gates.report import gates_report
 from bioadc.cosim.chains import ChainLike
 from bioadc.lab.gates.mapped import Mapped, map_setup
 from bioadc.lab.gates.power import run_gates, usual_seconds
@@ -82,8 +83,6 @@ def gates(
         summary["digests"] |= file_digests([path], path.parent)
         summary = plain(summary)
         if folder is not None:
-            from bioadc.commands.gates.report import gates_report  # Matplotlib is slow to import
-
             for name, text in files.items():
                 (folder / name).write_text(text, encoding="utf-8")
             write_report(folder, gates_report(summary, run, played))

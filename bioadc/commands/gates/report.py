@@ -7,7 +7,8 @@ import numpy as np
 
 from bioadc.commands.gates.text import gate_figures, part_rows
 from bioadc.lab.gates.power import GateRun
-from bioadc.lab.pages.page import INPUT, OUTPUT, Section, new_plot, render, svg
+from bioadc.lab.pages.page import Section, render
+from bioadc.lab.pages.plots import INPUT, Plot
 from bioadc.lab.pages.traces import around_a_beat, thinned
 from bioadc.lab.text import input_text
 from bioadc.recordings import Recording
@@ -36,10 +37,9 @@ def _beat(run: GateRun, recording: Recording) -> Section:
     times = np.arange(len(millivolts)) / recording.rate_hz
     beat = around_a_beat(times, millivolts)
     shown = (run.time_s >= times[beat][0]) & (run.time_s <= times[beat][-1])
-    figure, (top, bottom) = new_plot("time, s", "input, mV", "power, µW", height=4.6)
-    top.plot(*thinned(times[beat] + recording.start_s, millivolts[beat]), color=INPUT, linewidth=2)
-    bottom.step(
-        run.time_s[shown] + recording.start_s, 1e6 * run.power_w[shown], color=OUTPUT, where="mid"
-    )
-    bottom.set_ylim(0, 1.1e6 * run.power_w[shown].max(initial=1e-15))
-    return Section("Over a heartbeat", "Each step is the mean over 5 ms.", svg(figure))
+    plot = Plot("time, s", "input, mV", "power, µW", height=180)
+    top, bottom = plot.panels
+    top.line(*thinned(times[beat] + recording.start_s, millivolts[beat]), INPUT, 2)
+    bottom.steps(run.time_s[shown] + recording.start_s, 1e6 * run.power_w[shown])
+    bottom.y.low = 0
+    return Section("Over a heartbeat", "Each step is the mean over 5 ms.", [plot])

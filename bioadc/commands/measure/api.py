@@ -12,6 +12,7 @@ from bioadc.base.progress import progress_bar
 from bioadc.base.spool import Spool
 from bioadc.base.tables import write_columns
 from bioadc.commands.measure.remarks import method_notes, power_notes, repeat_warnings
+from bioadc.commands.measure.report import measurement_report
 from bioadc.cosim.chains import ChainLike
 from bioadc.cosim.chains.coding import CODE
 from bioadc.lab.inputs import files_read
@@ -79,8 +80,6 @@ def measure(
         result.curves = {"spectrum": {"hz": spectrum.hz, "level_dbfs": spectrum.level_db}}
         result.curves |= {name: each.curve for name, each in findings.items() if each.curve}
         if folder is not None:
-            from bioadc.commands.measure.report import measurement_report  # Matplotlib is slow
-
             for name, curve in result.curves.items():
                 write_columns(folder / f"{name}.csv", curve)
             report = measurement_report(result.summary, result.curves, reading)

@@ -11,21 +11,11 @@ from bioadc.lab.instruments.response import HALF_POWER_DB
 from bioadc.lab.instruments.tones import Reading
 from bioadc.lab.pages.checks import check_sections
 from bioadc.lab.pages.circuit import circuit_sections
-from bioadc.lab.pages.page import (
-    ERROR,
-    INPUT,
-    OUTPUT,
-    Section,
-    new_plot,
-    parameter_section,
-    render,
-    svg,
-)
+from bioadc.lab.pages.page import Section, parameter_section, render
+from bioadc.lab.pages.plots import ACROSS, ERROR, INPUT, OUTPUT, Plot
 from bioadc.lab.text import setup_text
 
 _SPECTRUM_POINTS, _ERROR_POINTS = 1500, 3000
-_BAND = "#eaf2fb"
-_LABEL = {"facecolor": _BAND, "linewidth": 0, "pad": 0.5}  # or the noise would hide it
 
 
 def measurement_report(
@@ -69,30 +59,23 @@ def _on_log_axis(hz: np.ndarray, levels: np.ndarray) -> tuple[np.ndarray, np.nda
 
 def _spectrum(reading: Reading) -> Section:
     spectrum, rate_hz = reading.spectrum, reading.record.rate_hz
-    figure, (panel,) = new_plot("frequency, Hz", "dBFS", height=4.0)
+    plot = Plot("frequency, Hz", "dBFS", height=300, log=True)
+    (panel,) = plot.panels
     low, high = spectrum.band_hz
-    panel.axvspan(max(low, spectrum.hz[1]), high, color=_BAND, zorder=0, label="band")
-    panel.semilogx(*_on_log_axis(spectrum.hz, spectrum.level_db), color=OUTPUT, linewidth=0.7)
+    panel.band((max(low, spectrum.hz[1]), high), -np.inf, np.inf, opacity=0.08, label="band")
+    panel.line(*_on_log_axis(spectrum.hz, spectrum.level_db), OUTPUT, 0.7)
     top = spectrum.tone_dbfs or 0.0
     for order, dbc in spectrum.harmonics_dbc.items():
         place = abs((order * spectrum.tone_hz + rate_hz / 2) % rate_hz - rate_hz / 2), top + dbc
-        panel.plot(*place, "o", color=ERROR, markersize=4, fillstyle="none")
-        panel.annotate(
-            str(order),
-            place,
-            (0, 5),
-            textcoords="offset points",
-            ha="center",
-            color=ERROR,
-            bbox=_LABEL,
-        )
+        panel.dots([place[0]], [place[1]], ERROR)
+        panel.text(*place, str(order), ERROR, "middle")
     floor = np.percentile(spectrum.level_db[1:][spectrum.hz[1:] <= high], 2)
-    panel.set_ylim(max(min(floor, top - 60), top - 240) - 10, max(top, 0) + 8)
+    panel.y.low, panel.y.high = max(min(floor, top - 60), top - 240) - 10, max(top, 0) + 8
     caption = (
-        f"Bins of {spectrum.hz[1]:.3g} Hz. The tone is fitted, and drawn as one line; circles mark "
+        f"Bins of {spectrum.hz[1]:.3g} Hz. The tone is fitted, and drawn as one line; dots mark "
         "its harmonics in the band."
     )
-    return Section("Spectrum", caption, svg(figure))
+    return Section("Spectrum", caption, [plot])
 
 
 def _residue(reading: Reading) -> Section:
@@ -100,46 +83,56 @@ def _residue(reading: Reading) -> Section:
     waves = np.column_stack([np.sin(phase), np.cos(phase), np.ones(len(phase))])
     rest = reading.volts - waves @ np.linalg.lstsq(waves, reading.volts)[0]
     starts = np.unique(np.linspace(0, len(rest), _ERROR_POINTS // 2, endpoint=False).astype(int))
-    figure, (panel,) = new_plot("time, s", "µV")
-    panel.plot(*_peaks(reading.times, 1e6 * rest, starts), color=ERROR, linewidth=0.6)
+    plot = Plot("time, s", "µV")
+    (panel,) = plot.panels
+    panel.line(*_peaks(reading.times, 1e6 * rest, starts), ERROR, 0.6)
     caption = "The output less the fitted tone, at the input, with what lies outside the band."
-    return Section("Error", caption, svg(figure))
+    return Section("Error", caption, [plot])
 
 
 def _response(curve: Curve) -> Section:
-    figure, (panel,) = new_plot("frequency, Hz", "gain, dB", height=3.2)
-    panel.axhline(HALF_POWER_DB, color=INPUT, linestyle="--", label="half power")
-    panel.semilogx(curve["hz"], curve["gain_db"], ".-", color=OUTPUT)
-    panel.set_ylim(bottom=max(panel.get_ylim()[0], -60))
+    plot = Plot("frequency, Hz", "gain, dB", height=230, log=True)
+    (panel,) = plot.panels
+    panel.rule(ACROSS, HALF_POWER_DB, INPUT, "half power")
+    panel.line(curve["hz"], curve["gain_db"])
+    panel.dots(curve["hz"], curve["gain_db"])
+    panel.y.low = -60 if curve["gain_db"].min() < -60 else None
     caption = "One tone for each point, through the closed loop. The nominal gain is 0 dB."
-    return Section("Frequency response", caption, svg(figure))
+    return Section("Frequency response", caption, [plot])
 
 
 def _linearity(curve: Curve) -> Section:
-    figure, panels = new_plot("code", "DNL, step", "INL, step", height=4.2)
+    plot = Plot("code", "DNL, step", "INL, step", height=160)
+    panels = plot.panels
     for panel, column in zip(panels, ("dnl_steps", "inl_steps"), strict=True):
-        panel.step(curve["code"], curve[column], where="mid", color=OUTPUT, linewidth=0.9)
-    return Section("Linearity", "From the histogram of a sine.", svg(figure))
+        panel.steps(curve["code"] - 0.5, curve[column], 0.9)
+    return Section("Linearity", "From the histogram of a sine.", [plot])
 
 
 def _range(curve: Curve) -> Section:
-    figure, (panel,) = new_plot("tone, dBFS", "dB", height=3.2)
-    panel.plot(curve["dbfs"], curve["snr_db"], color=INPUT, linewidth=2.2, label="SNR")
-    panel.plot(curve["dbfs"], curve["sndr_db"], ".-", color=OUTPUT, label="SNDR")
+    plot = Plot("tone, dBFS", "dB", height=230)
+    (panel,) = plot.panels
+    panel.line(curve["dbfs"], curve["snr_db"], INPUT, 2.2, label="SNR")
+    panel.line(curve["dbfs"], curve["sndr_db"], label="SNDR")
+    panel.dots(curve["dbfs"], curve["sndr_db"])
     caption = "From an SNDR of 0 dB up to the largest tone whose SNR is within 3 dB of the best."
-    return Section("Dynamic range", caption, svg(figure))
+    return Section("Dynamic range", caption, [plot])
 
 
 def _noise(curve: Curve) -> Section:
-    figure, (panel,) = new_plot("frequency, Hz", "µV/√Hz", height=3.2)
+    plot = Plot("frequency, Hz", "µV/√Hz", height=230, log=True)
+    (panel,) = plot.panels
+    panel.y.log = True
     hz, density = _on_log_axis(curve["hz"], curve["uv_per_root_hz"])
-    panel.loglog(hz, np.maximum(density, 1e-5 * density.max()), color=OUTPUT, linewidth=0.6)
-    return Section("Idle noise", "With the input shorted, and referred to it.", svg(figure))
+    panel.line(hz, np.maximum(density, 1e-5 * density.max()), OUTPUT, 0.6)
+    return Section("Idle noise", "With the input shorted, and referred to it.", [plot])
 
 
 def _bitstream(curve: Curve) -> Section:
-    figure, (panel,) = new_plot("frequency, Hz", "dBFS", height=4.0)
-    panel.semilogx(*_on_log_axis(curve["hz"], curve["level_dbfs"]), color=OUTPUT, linewidth=0.7)
-    panel.set_ylim(max(np.percentile(curve["level_dbfs"][1:500], 2) - 10, -260), 8)
+    plot = Plot("frequency, Hz", "dBFS", height=300, log=True)
+    (panel,) = plot.panels
+    panel.line(*_on_log_axis(curve["hz"], curve["level_dbfs"]), OUTPUT, 0.7)
+    panel.y.low = max(np.percentile(curve["level_dbfs"][1:500], 2) - 10, -260)
+    panel.y.high = 8
     caption = "The modulator ahead of the decimator. 0 dBFS fills the range of its DAC."
-    return Section("Bit stream", caption, svg(figure))
+    return Section("Bit stream", caption, [plot])

@@ -19,6 +19,7 @@ from bioadc.base.folders import FORMAT, PathLike, new_folder, plain, write_repor
 from bioadc.base.progress import progress_bar
 from bioadc.base.tables import write_columns
 from bioadc.base.workers import run_jobs
+from bioadc.commands.reproduce.report import reproduction_report
 from bioadc.cosim.chains import CHAINS, chain_class, is_ours
 from bioadc.cosim.chains.chain import Chain
 from bioadc.lab.design_file import flatten, read_config
@@ -193,8 +194,6 @@ def _columns(rows: list[Record]) -> dict[str, NDArray]:
 
 
 def _write(folder: Path, result: Reproduction) -> None:
-    from bioadc.commands.reproduce.report import reproduction_report  # Matplotlib is slow to import
-
     for name, columns in (("table.csv", result.table), ("counts.csv", result.counts)):
         if columns:
             write_columns(folder / name, columns)

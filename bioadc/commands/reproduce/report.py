@@ -1,8 +1,11 @@
 """The report of `reproduce`."""
 
 from collections.abc import Mapping, Sequence
+from itertools import cycle
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from bioadc.commands.reproduce.text import (
     COUNTS_CAPTION,
@@ -14,7 +17,8 @@ from bioadc.commands.reproduce.text import (
     figure_table,
     verdict,
 )
-from bioadc.lab.pages.page import INPUT, Section, new_plot, render, svg
+from bioadc.lab.pages.page import Section, render
+from bioadc.lab.pages.plots import ACROSS, INPUT, SERIES, Plot
 
 
 def reproduction_report(summary: Mapping[str, Any]) -> str:
@@ -48,13 +52,13 @@ def reproduction_report(summary: Mapping[str, Any]) -> str:
 
 
 def _ratios(counts: Sequence[Sequence[Row]]) -> Section:
-    figure, panels = new_plot("bits", "ratio of samples", "ratio of bits", height=5.0)
+    plot = Plot("bits", "ratio of samples", "ratio of bits")
+    panels = plot.panels
     for panel, column in zip(panels, ("sample_ratio", "bit_ratio"), strict=True):
-        panel.axhline(1, color=INPUT, linestyle="--")
-        panel.margins(x=0.02)
-        for rows in counts:
-            # A dollar sign in a file's name would start a formula.
-            label = f"{rows[0]['kind']} {Path(rows[0]['source']).name}".replace("$", r"\$")
-            ratios = [row[column] for row in rows]
-            panel.semilogy([row["bits"] for row in rows], ratios, ".-", label=label)
-    return Section("Level crossing against uniform sampling", COUNTS_CAPTION, svg(figure))
+        panel.y.log, plot.x.margin = True, 0.02
+        panel.rule(ACROSS, 1, INPUT)
+        for rows, colour in zip(counts, cycle(SERIES)):
+            points = [row["bits"] for row in rows], np.array([row[column] for row in rows], float)
+            panel.line(*points, colour, label=f"{rows[0]['kind']} {Path(rows[0]['source']).name}")
+            panel.dots(*points, colour)
+    return Section("Level crossing against uniform sampling", COUNTS_CAPTION, [plot])

@@ -17,6 +17,7 @@ from bioadc.base.workers import run_jobs
 from bioadc.commands.sweep.axes import TONE_UNITS, Axis, Over, read_axes
 from bioadc.commands.sweep.journal import Journal, write_journal
 from bioadc.commands.sweep.points import Outcome, Point, measure_point
+from bioadc.commands.sweep.report import sweep_plots, sweep_report
 from bioadc.commands.sweep.results import summarise, tabulate
 from bioadc.commands.sweep.statistics import Limit, Table, read_limits
 from bioadc.cosim.chains import ChainLike
@@ -35,6 +36,7 @@ from bioadc.lab.options import (
     only,
     spelled_out,
 )
+from bioadc.lab.pages.plots import svg_file
 from bioadc.papers import bench_for
 
 log = logging.getLogger("bioadc")
@@ -176,13 +178,11 @@ def _measure(
 def _write(
     out: PathLike, result: Sweep, base: Bench, outcomes: Mapping[str, Outcome | None]
 ) -> None:
-    from bioadc.commands.sweep.report import sweep_plot, sweep_report  # Matplotlib is slow
-
     with new_folder(out) as folder:
-        plot = sweep_plot(result.summary, result.table)
+        plots = sweep_plots(result.summary, result.table)
         write_columns(folder / "table.csv", result.table)
-        (folder / "plot.svg").write_text(plot, encoding="utf-8")
-        report = sweep_report(result.summary, base.chain, plot)
+        (folder / "plot.svg").write_text(svg_file(plots), encoding="utf-8")
+        report = sweep_report(result.summary, base.chain, plots)
         write_report(folder, report)
         write_journal(folder, {key: each for key, each in outcomes.items() if each})
         write_summary(folder, result.summary)

@@ -1,12 +1,10 @@
 """The plot and the report of `sweep`."""
 
 from collections.abc import Mapping, Sequence
+from itertools import cycle, pairwise
 from typing import Any
 
 import numpy as np
-from markupsafe import Markup
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from bioadc.commands.sweep.statistics import Table
 from bioadc.commands.sweep.text import (
@@ -18,15 +16,18 @@ from bioadc.commands.sweep.text import (
 )
 from bioadc.cosim.chains.chain import Chain
 from bioadc.lab.instruments.labels import LABELS
-from bioadc.lab.pages.page import ERROR, OUTPUT, Section, new_plot, parameter_section, render, svg
+from bioadc.lab.pages.axes import Axis
+from bioadc.lab.pages.page import Section, parameter_section, render
+from bioadc.lab.pages.plots import ACROSS, SERIES, Plot
 
 Summary = Mapping[str, Any]
 
-_PANEL_INCHES, _MOST_LABELS, _MOST_ROWS = 2.1, 6, 500
+_PANEL_PIXELS, _MOST_LABELS, _MOST_ROWS = 170, 6, 500
 _LOG_FROM_RATIO = 30
+_BAND = ("5", "50", "95")
 
 
-def sweep_report(summary: Summary, chain: Chain, plot: Markup) -> str:
+def sweep_report(summary: Summary, chain: Chain, plots: Sequence[Plot]) -> str:
     rows = table_rows(summary)
     spread = "Lines join the medians, and bands span 5 to 95 % of the chips. "
     caption = spread * bool(summary["over"] and summary["chips"])
@@ -37,7 +38,7 @@ def sweep_report(summary: Summary, chain: Chain, plot: Markup) -> str:
         f"{chain.name}: sweep over {', '.join(summary['over']) or 'chips'}",
         sweep_text(summary),
         [
-            Section("Figures", caption, plot),
+            Section("Figures", caption, plots),
             Section(
                 "Table", f"{medians}{cut}table.csv holds every point.", table=rows[: _MOST_ROWS + 1]
             ),
@@ -48,69 +49,66 @@ def sweep_report(summary: Summary, chain: Chain, plot: Markup) -> str:
     )
 
 
-def sweep_plot(summary: Summary, table: Table) -> Markup:
+def sweep_plots(summary: Summary, table: Table) -> list[Plot]:
     limited = {*summary["at_least"], *summary["at_most"]}
     repeats = {"snr_db", "enob", "missing_codes"} - limited  # they add little to the others
     figures = [name for name in shown_figures(summary) if name not in repeats]
-    return svg(_curves(summary, figures) if summary["over"] else _spread(summary, figures, table))
+    if summary["over"]:
+        return [_curves(summary, figures)] * bool(figures)
+    return [_spread(summary, name, table) for name in figures]
 
 
 def _bounds(summary: Summary, figure: str) -> list[float]:
     return [summary[kind][figure] for kind in ("at_least", "at_most") if figure in summary[kind]]
 
 
-def _spread(summary: Summary, figures: Sequence[str], table: Table) -> Figure:
-    height = _PANEL_INCHES * len(figures)
-    plot = Figure(figsize=(11, height), layout="constrained")
-    for panel, name in zip(plot.subplots(len(figures), squeeze=False)[:, 0], figures, strict=True):
-        values = table[name][np.isfinite(table[name])]
-        panel.hist(values, min(max(len(values) // 8, 5), 60), color=OUTPUT, rwidth=0.9)
-        for bound in _bounds(summary, name):
-            panel.axvline(bound, color=ERROR, linestyle="--")
-        panel.set(xlabel=LABELS[name].axis, ylabel="chips")
-        panel.spines[["top", "right"]].set_visible(False)
+def _spread(summary: Summary, figure: str, table: Table) -> Plot:
+    plot = Plot(LABELS[figure].axis, "chips", height=_PANEL_PIXELS)
+    (panel,), values = plot.panels, table[figure][np.isfinite(table[figure])]
+    counts, edges = np.histogram(values, min(max(len(values) // 8, 5), 60))
+    for count, ends in zip(counts, pairwise(edges), strict=True):
+        panel.band(ends, 0, count, opacity=0.8)
+    for bound in _bounds(summary, figure):
+        panel.rule(bound, ACROSS)
+    plot.x.margin, panel.y.low = 0.02, 0
     return plot
 
 
-def _curves(summary: Summary, figures: Sequence[str]) -> Figure:
+def _curves(summary: Summary, figures: Sequence[str]) -> Plot:
     """The first axis runs along x, with a line for each setting of the others."""
     (name, axis), *others = summary["over"].items()
     with_yield = "yield" in summary and summary["chips"] is not None
     ylabels = [LABELS[figure].axis for figure in figures] + ["yield, %"] * with_yield
-    plot, panels = new_plot(
-        f"{name}, {axis['unit']}".rstrip(", "), *ylabels, height=0.8 + _PANEL_INCHES * len(ylabels)
-    )
+    plot = Plot(f"{name}, {axis['unit']}".rstrip(", "), *ylabels, height=_PANEL_PIXELS)
     x = np.array(axis["values"], float)
     order, lines = np.argsort(x), len(summary["groups"]) // len(x)
-    x = _scale(panels[-1], x[order])
-    for line in range(lines):
+    x = _scale(plot.x, x[order])
+    for line, colour in zip(range(lines), cycle(SERIES)):
         groups = [summary["groups"][index * lines + line] for index in order]
         cells = setting_cells(summary, groups[0])[1:]
         label = ", ".join(f"{other} {cell}" for (other, _), cell in zip(others, cells, strict=True))
-        style: dict[str, Any] = {"color": f"C{line}" if others else OUTPUT}
-        for panel, figure in zip(panels, figures, strict=False):
-            low, median, high = (
-                np.array([each["percentiles"].get(figure, {}).get(p) for each in groups], float)
-                for p in ("5", "50", "95")
-            )
-            panel.plot(x, median, ".-", label=label if lines <= _MOST_LABELS else "", **style)
-            panel.fill_between(x, low, high, alpha=0.18, linewidth=0, **style)
-        if with_yield:
-            panels[-1].plot(x, [100 * each["yield"] for each in groups], ".-", **style)
-    for panel, figure in zip(panels, figures, strict=False):
-        panel.margins(x=0.02)
+        curves = [
+            [[each["percentiles"].get(figure, {}).get(p) for each in groups] for p in _BAND]
+            for figure in figures
+        ]
+        curves += [[[100 * each["yield"] for each in groups]] * 3] if with_yield else []
+        for panel, (low, median, high) in zip(plot.panels, np.array(curves, float), strict=True):
+            panel.band(x, low, high, colour)
+            panel.line(x, median, colour, label=label if lines <= _MOST_LABELS else "")
+            panel.dots(x, median, colour)
+    for panel, figure in zip(plot.panels, figures, strict=False):
         for bound in _bounds(summary, figure):
-            panel.axhline(bound, color=ERROR, linestyle="--")
+            panel.rule(ACROSS, bound)
     return plot
 
 
-def _scale(panel: Axes, x: np.ndarray) -> np.ndarray:
+def _scale(axis: Axis, x: np.ndarray) -> np.ndarray:
     """Where rising values go: on a log scale if their ratios are more even than their steps."""
+    axis.margin = 0.02
     if not np.isfinite(x).all():
-        panel.set_xticks(range(len(x)), [f"{value:g}" for value in x])
+        axis.names = {place: f"{value:g}" for place, value in enumerate(x)}
         return np.arange(len(x))
-    if x[0] > 0 and x[-1] / x[0] >= _LOG_FROM_RATIO and np.median(x) < 0.4 * x[-1]:
-        panel.set_xscale("log")
-    elif not (x % 1).any():
-        panel.locator_params("x", integer=True)
+    axis.log = x[0] > 0 and x[-1] / x[0] >= _LOG_FROM_RATIO and np.median(x) < 0.4 * x[-1]
+    if len(x) <= _MOST_LABELS and not axis.log and not (x % 1).any():
+        axis.names = {value: f"{value:g}" for value in x}
     return x

@@ -23,7 +23,7 @@ _BIN_S, _MOST_BINS = 0.005, 2000
 
 @dataclass(frozen=True)
 class GateRun:
-    """`figures` go into a summary. `power_w` is the whole, over the first seconds."""
+    """`figures` go into a summary. `power_w` is the whole from each `time_s` to the next."""
 
     figures: dict[str, Any]
     time_s: NDArray[np.float64]
@@ -95,6 +95,4 @@ def run_gates(
         "toggles": int((last - first[0]).sum()),
     }
     edges = np.array(times[: len(joules)])
-    return GateRun(
-        figures, (edges[1:] + edges[:-1]) / 2, np.diff(joules) / np.diff(edges) + leakage_w
-    )
+    return GateRun(figures, edges[:-1], np.diff(joules) / np.diff(edges) + leakage_w)

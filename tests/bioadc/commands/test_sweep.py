@@ -8,6 +8,7 @@ import sys
 import time
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from xml.etree import ElementTree
 
 import numpy as np
 import psutil
@@ -79,7 +80,10 @@ def test_a_grid_follows_theory_and_is_written(tmp_path, capsys):
     assert dbfs.tolist() == [-13, -13, -7, -7, -1, -1]
     assert sndr == pytest.approx(49.92 + dbfs, abs=0.5)
     assert noise == pytest.approx(1e6 * vref / 256 / 62.5 / np.sqrt(12), rel=0.06)
-    assert (tmp_path / "plot.svg").read_text() in (tmp_path / "report.html").read_text()
+    curves = [
+        each.get("d") for each in ElementTree.parse(tmp_path / "plot.svg").findall(".//{*}path")
+    ]
+    assert curves and all(each in (tmp_path / "report.html").read_text() for each in curves)
 
 
 def test_percentiles_and_yield_are_those_of_the_table(chips):
