@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -53,12 +54,12 @@ class OtaLadder(Block, Stage):
         340e-6, "V", (0, 0.1), PUBLISHED, "rms at the input, from 1 to 250 Hz", ideal=0.0
     )
 
-    @property
+    @cached_property
     def transfer(self) -> Transfer:
         poles = np.linalg.eigvals(self._linear[:, :_NODES])
         return Transfer(float(np.prod(self._gm_over_c)), (), tuple(poles))
 
-    @property
+    @cached_property
     def nominal_gain(self) -> float:
         return float(self.transfer.response(0.0).real)
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 from numpy.polynomial import Polynomial
 
@@ -55,7 +56,7 @@ class TwinT(Block, Stage):
     def resistance(self) -> float:
         return self.r or 1 / (2 * math.pi * self.mains * self.c)
 
-    @property
+    @cached_property
     def transfer(self) -> Transfer:
         if not self.enabled:
             return Transfer()

@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -56,7 +57,7 @@ class Transfer:
         """Filter on a grid by the bilinear transform, as if the first value had always stood."""
         if not self.poles:
             return lambda block: self.scale * block
-        sections = signal.zpk2sos(*signal.bilinear_zpk(self.zeros, self.poles, self.scale, rate_hz))
+        sections = _sections(float(self.scale), tuple(self.zeros), tuple(self.poles), rate_hz)
         state = np.zeros((len(sections), 2))
         dc_gain = float(self.response(0.0).real)
         first: float | None = None
@@ -69,6 +70,13 @@ class Transfer:
             return change + dc_gain * first
 
         return process
+
+
+@lru_cache(maxsize=64)  # every chip of a sweep has the same filters
+def _sections(
+    scale: float, zeros: tuple[complex, ...], poles: tuple[complex, ...], rate_hz: float
+) -> NDArray[np.float64]:
+    return signal.zpk2sos(*signal.bilinear_zpk(zeros, poles, scale, rate_hz))
 
 
 class Stage(ABC):

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -14,6 +15,7 @@ Band = float | tuple[float, float] | None
 
 _FEWEST_SAMPLES = 16
 _FEWEST_FREE_BINS = 2
+_LONGEST_KEPT = 2**16
 _PADDING = 4  # a peak between bins then reads at most 0.22 dB low
 
 
@@ -69,7 +71,7 @@ class Periodogram:
                 "name from scipy.signal.get_window"
             ) from None
         self._weights = self._window**2 / np.sum(self._window**2)
-        self._radians = 2 * np.pi * (np.arange(count) - (count - 1) / 2) / count  # for each bin
+        self._radians = _radians(count)
 
     def holds(self, at_bin: float) -> bool:
         return self.low - 1e-3 <= at_bin <= self.high + 1e-3
@@ -123,20 +125,35 @@ class Periodogram:
             waves = np.vstack([self._waves(at_bin), level])
             parts = self._solve(waves, values)
             tone = Sine(at_bin, math.hypot(*parts[:2]), parts @ waves)
+            if on_bin:
+                break
             slope = self._radians * (parts[1] * waves[0] - parts[0] * waves[1]) / tone.amplitude
             step = self._solve(np.vstack([waves, slope]), values - tone.values)[-1] / tone.amplitude
-            if on_bin or abs(step) < 1e-10:
+            if abs(step) < 1e-10:
                 break
             at_bin += min(max(step, -0.25), 0.25)
         return tone
 
     def _waves(self, at_bin: float) -> Array:
-        phase = at_bin * self._radians
-        return np.array([np.cos(phase), np.sin(phase)])
+        return (_kept_waves if self.count <= _LONGEST_KEPT else _waves)(self.count, at_bin)
 
     def _solve(self, waves: Array, values: Array) -> Array:
         weighted = waves * self._weights
         return np.linalg.lstsq(weighted @ waves.T, weighted @ values, rcond=1e-9)[0]
+
+
+def _radians(count: int) -> Array:
+    """The phase at each sample, for each bin of frequency."""
+    return 2 * np.pi * (np.arange(count) - (count - 1) / 2) / count
+
+
+def _waves(count: int, at_bin: float) -> Array:
+    phase = at_bin * _radians(count)
+    return np.array([np.cos(phase), np.sin(phase)])
+
+
+# Every chip of a sweep has the same tone and harmonics.
+_kept_waves = lru_cache(maxsize=10)(_waves)
 
 
 def band_edges(band_hz: Band, nyquist_hz: float, name: str = "band_hz") -> tuple[float, float]:
