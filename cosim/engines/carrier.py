@@ -1,7 +1,8 @@
 """Carries pins between a step function and a design, from inside a cocotb test."""
 
-from collections.abc import Callable
-from functools import lru_cache, partial
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from operator import call
 from typing import Any
 
 import numpy as np
@@ -12,13 +13,12 @@ from bioadc.base.arrays import Samples
 from bioadc.base.errors import BioadcError
 from bioadc.base.units import format_si
 from bioadc.cosim.engines.engine import RESET_PULSES, WORD, Words
+from bioadc.cosim.engines.waits import Waits
 from bioadc.cosim.hdl.design import Design
 
 _FS_PER_PS = 1000
 _SETTLE_FS = 10
 _STEPS_A_HEARTBEAT = 2048
-
-_wait = lru_cache(maxsize=64)(partial(Timer, unit="fs"))
 
 _DEPOSIT = 0
 
@@ -44,7 +44,6 @@ class Carrier:
     ) -> None:
         self._dut, self._design, self._loop = dut, design, loop
         self._fused, self._heartbeat = fused, heartbeat
-        self._step = loop.stepper()
         self._pins = loop.pins.view(np.int64).data
         self._written = [0] * len(self._pins)
         self._now_fs = 0
@@ -58,7 +57,8 @@ class Carrier:
             (self._clocks, self._strobes) if fused else (self._data, self._clocks, self._strobes)
         )
         self._after_waiting = [role for role in roles if role]
-        self._outputs = [(pinout.fields.index(name), _reader(dut[name])) for name in pinout.outputs]
+        self._outputs = [_reader(dut[name]) for name in pinout.outputs]
+        self._first_output = len(pinout.fields) - len(pinout.outputs)
         self._clk = pinout.fields.index("clk")
         self._streams = [
             (index, _reader(dut[f"{name}_valid"]), _reader(dut[f"{name}_payload"]))
@@ -77,65 +77,75 @@ class Carrier:
         self._written = [0] * len(self._pins)
         clocks, reset = self._loop.pinout.clocks, ["rst"]
         for names, level in [(reset, 1), *[(clocks, 1), (clocks, 0)] * RESET_PULSES, (reset, 0)]:
-            await self._pass(_SETTLE_FS)
+            await self._settle()
             for name in names:
                 self._dut[name].set(level)
-        await self._pass(_SETTLE_FS)
+        await self._settle()
         self._refuse_unknowns()
-        for index, read in self._outputs:
-            self._pins[index] = int(read(), 2)
+        self._take(map(call, self._outputs))
 
     async def run(self, block: Samples) -> Words:
         """Run as far as the next block of input reaches."""
         self._loop.load(block)
-        pins, words, steps = self._pins, [], 0
-        while not (status := self._step()) or status == Status.NEED_PYTHON:
+        words: list[tuple[int, int, int]] = []
+        try:
+            await Waits(self._carry(words)).passed()
+        except ValueError:
+            self._refuse_unknowns()
+            raise
+        heard = np.array(words, WORD)
+        self._loop.hear(block, heard)
+        return heard
+
+    def _carry(self, words: list[tuple[int, int, int]]) -> Iterator[int]:
+        """Fills `words`, and gives the femtoseconds of each wait."""
+        pins, written, step, steps = self._pins, self._written, self._loop.stepper(), 0
+        outputs: list[str] = []
+        while not (status := step()) or status == Status.NEED_PYTHON:
             if status:
                 self._loop.attend()
                 self._heartbeat()
                 continue
             time_fs = pins[0] * _FS_PER_PS
+            if not self._fused and any(written[index] for index, _ in self._clocks):
+                yield self._until((self._now_fs + time_fs) // 2)
+            self._lower_clocks()
             if self._fused:
-                self._lower_clocks()
                 self._write(self._data)
-            else:
-                await self._lower_clocks_halfway_to(time_fs)
-            await self._pass(time_fs - self._now_fs)
+            yield self._until(time_fs)
             for role in self._after_waiting:
                 if self._write(role):
-                    await self._pass(_SETTLE_FS)
-            try:
-                for index, read in self._outputs:
-                    pins[index] = int(read(), 2)
-                if pins[self._clk]:
-                    for stream, valid, payload in self._streams:
-                        if int(valid()):
-                            words.append((pins[0], stream, int(payload(), 2)))
-                    for stream, read in self._watched:
-                        if (level := int(read(), 2)) != self._last_seen[stream]:
-                            words.append((pins[0], stream, level))
-                            self._last_seen[stream] = level
-            except ValueError:
-                self._refuse_unknowns()
-                raise
+                    yield self._until(self._now_fs + _SETTLE_FS)
+            before, outputs = outputs, [*map(call, self._outputs)]
+            if outputs != before:
+                self._take(outputs)
+            if pins[self._clk]:
+                for stream, valid, payload in self._streams:
+                    if int(valid()):
+                        words.append((pins[0], stream, int(payload(), 2)))
+                for stream, read in self._watched:
+                    if (level := int(read(), 2)) != self._last_seen[stream]:
+                        words.append((pins[0], stream, level))
+                        self._last_seen[stream] = level
             steps += 1
             if steps % _STEPS_A_HEARTBEAT == 0:
                 self._heartbeat()
                 self._loop.check_pace()
         if status != Status.NEED_INPUT:
             raise self._loop.fault(status)
-        heard = np.array(words, WORD)
-        self._loop.hear(block, heard)
-        return heard
 
-    async def _lower_clocks_halfway_to(self, time_fs: int) -> None:
-        if any(self._written[index] for index, _ in self._clocks):
-            await self._pass((time_fs - self._now_fs) // 2)
-            self._lower_clocks()
+    def _take(self, outputs: Iterable[str]) -> None:
+        for index, bits in enumerate(outputs, self._first_output):
+            self._pins[index] = int(bits, 2)
 
-    def _pass(self, duration_fs: int) -> Timer:
-        self._now_fs += duration_fs
-        return _wait(duration_fs)
+    def _until(self, time_fs: int) -> int:
+        duration_fs, self._now_fs = time_fs - self._now_fs, time_fs
+        if duration_fs <= 0:
+            raise BioadcError("the step function lets no time pass; raise `pins.time` in each call")
+        return duration_fs
+
+    async def _settle(self) -> None:
+        await Timer(self._until(self._now_fs + _SETTLE_FS), "fs")
 
     def _write(self, role: list[Writer]) -> bool:
         changed = False
