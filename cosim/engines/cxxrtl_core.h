@@ -3,10 +3,12 @@
 #include "cxxrtl_shortcuts.h"
 
 #define wire branchless_wire
-#define memory quiet_memory
+#define memory shared_memory
+#define module copyable_module
 #include "design.cpp"
 #undef wire
 #undef memory
+#undef module
 
 #define SET(port, level) core.port.set(uint32_t(level));
 #define GET(port) core.port.get<uint64_t>()
@@ -37,12 +39,21 @@ __attribute__((noinline)) bool settle(Core &core) {
 }
 
 #if FUSED
+// Nothing else can point into a local copy, so the compiler need not store each register twice a
+// clock. The commit changes nothing, but shows it that a register's two values start out equal.
+struct Borrowed {
+    Core &home, copy;
+    explicit Borrowed(Core &core) : home(core), copy(core) { commit(copy); }
+    ~Borrowed() { home = copy; }
+};
+
 // One pass settles this design and nothing in it sees a falling clock, so that edge is skipped and
 // data share a pass with the rising one.
 bool carry(Core &core, const Pins &pins) {
     core.p_rst.set(0u);  // it is, and now the compiler knows
     DATA(WRITE) CLOCKS(WRITE) EDGE_CLOCKS(FORGET)
-    if (pins.at_clk) {  // two copies of the logic, each of which the compiler strips to its case
+    // Two copies of the logic, each of which the compiler strips to its case.
+    if (__builtin_expect(pins.at_clk != 0, 1)) {
         core.p_clk.set(1u);
         evaluate(core);
     } else {

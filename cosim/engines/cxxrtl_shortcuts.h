@@ -1,30 +1,18 @@
-// Stand-ins for the parts of CXXRTL's runtime that branch on data. A modulator's bits are random,
-// so such branches are mispredicted on every other clock. The results are the same.
+// Stand-ins for the parts of CXXRTL's runtime that tie a design to memory, or branch on data. A
+// modulator's bits are random, so such branches are mispredicted on every other clock. The results
+// are the same.
 
 #include <cstdint>
+#include <memory>
+#include <utility>
 
 #include <cxxrtl/cxxrtl.h>
 
 namespace cxxrtl {
 
-// A value of 33 to 64 bits that is always stored in one piece. A load that spans two narrower
-// stores has to wait until they retire, and with them the whole analog step before.
-template <size_t Bits> struct alignas(Bits > 32 ? 8 : 4) whole_value : value<Bits> {
-    whole_value &operator=(const value<Bits> &other) {
-        if constexpr (value<Bits>::chunks == 2) {
-            uint64_t bits = other.data[0] | uint64_t(other.data[1]) << 32;
-            asm("" : "+r"(bits));  // or the compiler takes it apart again
-            __builtin_memcpy(this->data, &bits, sizeof bits);
-        } else {
-            value<Bits>::operator=(other);
-        }
-        return *this;
-    }
-};
-
 template <size_t Bits> struct branchless_wire {
     value<Bits> curr;
-    whole_value<Bits> next;
+    value<Bits> next;
 
     branchless_wire() = default;
     template <class... Chunks> explicit branchless_wire(Chunks... chunks) : curr{chunks...} {
@@ -43,15 +31,36 @@ template <size_t Bits> struct branchless_wire {
     }
 };
 
-// CXXRTL queues a write on every clock, enabled or not.
-template <size_t Bits> struct quiet_memory : memory<Bits> {
-    using memory<Bits>::memory;
-    void update(size_t index, const value<Bits> &data, const value<Bits> &mask, int priority = 0) {
-        if (!mask.is_zero()) queue(index, data, mask, priority);
+// A design built on these two can be copied to a local variable, whose parts the compiler may then
+// keep in registers.
+struct copyable_module {
+    virtual void reset() = 0;
+    virtual bool eval(performer *) = 0;
+    virtual bool commit() = 0;
+};
+
+template <size_t Bits> struct shared_memory {
+    std::shared_ptr<memory<Bits>> cells;
+    value<Bits> *data;
+    bool written = false;
+
+    explicit shared_memory(size_t depth)
+        : cells(std::make_shared<memory<Bits>>(depth)), data(cells->data.get()) {}
+    value<Bits> &operator[](size_t index) { return data[index]; }
+
+    // CXXRTL queues a write on every clock, enabled or not.
+    void update(size_t index, const value<Bits> &bits, const value<Bits> &mask, int priority = 0) {
+        if (mask.is_zero()) return;
+        queue(*cells, index, bits, mask, priority);
+        written = true;
     }
-    __attribute__((noinline, cold)) void queue(size_t index, value<Bits> data, value<Bits> mask,
-                                               int priority) {
-        memory<Bits>::update(index, data, mask, priority);
+    template <class Observer> bool commit(Observer &observer) {
+        return std::exchange(written, false) && cells->commit(observer);
+    }
+    __attribute__((noinline, cold)) static void queue(memory<Bits> &cells, size_t index,
+                                                      value<Bits> bits, value<Bits> mask,
+                                                      int priority) {
+        cells.update(index, bits, mask, priority);
     }
 };
 

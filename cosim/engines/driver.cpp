@@ -88,7 +88,12 @@ EXPORT int64_t bioadc_reset(Run *run, Pins *loop_pins, const int64_t *levels, in
 EXPORT __attribute__((flatten)) int64_t bioadc_run(Run *run, Step step, void *state, void *params,
                                                    Pins *loop_pins, void *feed, Word *words,
                                                    int64_t *count) {
+#if FUSED
+    Borrowed borrowed(run->core);
+    Core &core = borrowed.copy;
+#else
     Core &core = run->core;
+#endif
     Pins &pins = *loop_pins;
     int64_t status = CONTINUE, written = 0, room = *count - REPORT_COUNT;
     for (int64_t steps = 0; steps < STEPS_A_CALL && written <= room; steps++) {
