@@ -44,6 +44,7 @@ class Carrier:
     ) -> None:
         self._dut, self._design, self._loop = dut, design, loop
         self._fused, self._heartbeat = fused, heartbeat
+        self._step = loop.stepper()
         self._pins = loop.pins.view(np.int64).data
         self._written = [0] * len(self._pins)
         self._now_fs = 0
@@ -99,7 +100,7 @@ class Carrier:
 
     def _carry(self, words: list[tuple[int, int, int]]) -> Iterator[int]:
         """Fills `words`, and gives the femtoseconds of each wait."""
-        pins, written, step, steps = self._pins, self._written, self._loop.stepper(), 0
+        pins, written, step, steps = self._pins, self._written, self._step, 0
         outputs: list[str] = []
         while not (status := step()) or status == Status.NEED_PYTHON:
             if status:

@@ -1,6 +1,7 @@
 """Compiles a design and `driver.cpp` into the native engine's shared library."""
 
 import platform
+from functools import cache
 from pathlib import Path
 
 from bioadc.analog_models.loop import Pinout
@@ -9,12 +10,12 @@ from bioadc.cosim.engines import cxxrtl, verilated
 from bioadc.cosim.engines.model import FLAGS, Model
 from bioadc.cosim.hdl.design import Design
 
+_HERE = Path(__file__).parent
+
 
 def build_library(design: Design, pinout: Pinout, given: Model | None = None) -> Path:
     """`given` stands in for the design's own Verilog."""
-    here, cxx = Path(__file__).parent, compiler()
-    recipe = [here / f"{name}.py" for name in ("library", "model", "cxxrtl", "verilated")]
-    recipe += sorted([*here.glob("*.cpp"), *here.glob("*.h")])
+    cxx = compiler()
 
     def build(folder: Path) -> None:
         log.info("Compiling %s for the native engine; it is kept for next time.", design.top)
@@ -23,13 +24,19 @@ def build_library(design: Design, pinout: Pinout, given: Model | None = None) ->
         for name, text in model.files.items():
             (folder / name).write_text(text, encoding="utf-8")
         (folder / "ports.h").write_text(_ports_header(design, pinout, model))
-        command = [*cxx, *FLAGS, "-shared", "-I.", str(here / "driver.cpp"), *model.arguments]
+        command = [*cxx, *FLAGS, "-shared", "-I.", str(_HERE / "driver.cpp"), *model.arguments]
         run_tool("the C++ compiler", [*command, "-o", "core.so"], folder)
 
-    texts = [each.read_text(encoding="utf-8") for each in recipe]
-    texts += given.files.values() if given else ()
+    texts = [*_recipe(), *(given.files.values() if given else ())]
     tools = [*cxx, yosys_version(), platform.machine()]
     return cached("native", [repr(design), repr(pinout), *texts, *tools], build) / "core.so"
+
+
+@cache
+def _recipe() -> tuple[str, ...]:
+    files = [_HERE / f"{name}.py" for name in ("library", "model", "cxxrtl", "verilated")]
+    files += sorted([*_HERE.glob("*.cpp"), *_HERE.glob("*.h")])
+    return tuple(each.read_text(encoding="utf-8") for each in files)
 
 
 def _ports_header(design: Design, pinout: Pinout, model: Model) -> str:

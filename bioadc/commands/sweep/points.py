@@ -45,7 +45,8 @@ class Point:
 
 def measure_point(point: Point) -> Outcome:
     try:
-        reading = (read_tone if point.one_chip else read_typical)(point.bench, point.test)
+        read = read_tone if point.one_chip else read_typical
+        reading = read(point.bench.shared(), point.test)
         figures: Outcome = {"tone_hz": reading.record.tone.hz, **tone_figures(reading)}
         # Clipping has a column of its own.
         found = [

@@ -80,6 +80,10 @@ class Bench:
         """With another `seed` or `chain`."""
         return replace(self, setup=replace(self.setup, **changes))
 
+    def shared(self) -> Self:
+        """With the first equal chain that this process saw, which keeps its Verilog and filters."""
+        return self.changed(chain=_first_equal(self.chain))
+
     def converter_alone(self) -> Self:
         if self.chain.adc_only:
             return self
@@ -96,8 +100,7 @@ class Bench:
         return self.changed(chain=self.chain.with_settings(changes)) if changes else self
 
     def capture(self, signal: Signal, seconds: float, advance: Advance = bool) -> Capture:
-        setup = replace(self.setup, chain=_first_equal(self.chain))
-        simulation = setup.simulation(signal, min(seconds, _LONGEST_S))
+        simulation = self.shared().setup.simulation(signal, min(seconds, _LONGEST_S))
         fastest_hz = max(simulation.rate_hz, simulation.coding.rate_hz)
         if seconds > _LONGEST_S or (seconds + 2 * simulation.margin_s) * fastest_hz > _MOST_STEPS:
             raise BioadcError(
@@ -123,5 +126,4 @@ class Bench:
 
 @lru_cache(maxsize=32)
 def _first_equal(chain: Chain) -> Chain:
-    """A chain keeps its Verilog, so equal ones that a worker is sent can share it."""
     return chain
