@@ -2,8 +2,8 @@
 
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, fields, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import inf, prod
 from pathlib import Path
@@ -16,34 +16,19 @@ from numpy.typing import NDArray
 from bioadc import rtl
 from bioadc.analog_models.electrodes import Contact, Electrodes, InputPort
 from bioadc.analog_models.loop import Loop
-from bioadc.analog_models.parameters import ASSUMED, Block, Spec, Value
+from bioadc.analog_models.parameters import Value
 from bioadc.analog_models.stage import Stage, Transfer
 from bioadc.analog_models.wilson import WilsonNetwork
-from bioadc.base.errors import BioadcError, unknown
+from bioadc.base.errors import BioadcError
 from bioadc.base.units import format_si
 from bioadc.cosim.chains import is_ours
 from bioadc.cosim.chains.coding import Coding
+from bioadc.cosim.chains.presets import Settable
 from bioadc.cosim.hdl.design import Design, generate, module_name, remembered
 
-PRESETS = ("ideal", "paper", "ecg", "diagnostic")
-
-_ECG_ELECTRODES = {"electrodes.resistance": (51e3, "the contact of the usual ECG bench tests")}
-
 
 @dataclass(frozen=True)
-class Parameter:
-    """One parameter of a chain as it is set, with where that value comes from."""
-
-    name: str
-    value: Value
-    unit: str
-    valid: tuple[float, float]
-    origin: str
-    meaning: str
-
-
-@dataclass(frozen=True)
-class Chain(ABC):
+class Chain(Settable, ABC):
     """A converter with all that stands before it: a frozen dataclass whose fields are its blocks.
 
     Their defaults are the preset `paper`. A subclass gives `core`, `loop`, `coding`, `full_scale`
@@ -51,14 +36,9 @@ class Chain(ABC):
     `name` and `title` come from the class's own name and docstring unless it states them.
     """
 
-    name: ClassVar[str]
     title: ClassVar[str]
     #: Of the Python files that define it, if it came from one.
     file_digests: ClassVar[Mapping[str, str]] = {}
-    #: How the `ecg` preset differs from `paper`: each value with its reason.
-    ecg: ClassVar[Mapping[str, tuple[Value, str]]] = {}
-    #: How `diagnostic` differs from `ecg`: each value with its reason and its cost.
-    diagnostic: ClassVar[Mapping[str, tuple[Value, str]]] = {}
     #: How the names start of the parameters that `core` reads; its Verilog lists them.
     core_parameters: ClassVar[tuple[str, ...]] = ()
     #: The parameters that set the rate of `clk` and the width of `dac`, for a user's own RTL.
@@ -67,7 +47,6 @@ class Chain(ABC):
     #: The slowest grid on which the front end is computed.
     grid_hz: ClassVar[float] = 20e3
 
-    preset: str = field(default="paper", kw_only=True)
     adc_only: bool = field(default=False, kw_only=True)
     electrodes: Electrodes = field(default=Electrodes(), kw_only=True)
 
@@ -180,63 +159,6 @@ class Chain(ABC):
         """How this chain forms a limb lead from leads I and II."""
         return WilsonNetwork().weights(lead)
 
-    @classmethod
-    def configure(cls, preset: str, settings: Mapping[str, object] | None = None) -> Self:
-        """A preset, changed by `settings` such as `{"lna.noise": "2u"}`."""
-        return cls().under(preset, settings or {})
-
-    def under(self, preset: str, settings: Mapping[str, object]) -> Self:
-        if preset not in PRESETS:
-            raise unknown("preset", preset, PRESETS)
-        chain = replace(self, preset=preset)
-        values = chain._default_values() | chain._preset_values()
-        return chain.with_settings({**values, **settings})
-
-    def changes(self) -> dict[str, Value]:
-        """The values that differ from those of its preset."""
-        preset = self._default_values() | self._preset_values()
-        return {name: value for name, value in self.values().items() if value != preset[name]}
-
-    def with_settings(self, settings: Mapping[str, object]) -> Self:
-        specs = dict(self._specs())
-        changes: dict[str, dict[str, Value]] = {}
-        for given, value in settings.items():
-            name = given.strip().lower()
-            if name not in specs:
-                raise self._no_such_parameter(given)
-            block, _, part = name.partition(".")
-            changes.setdefault(block, {})[part] = specs[name].check(name, value)
-        blocks = self._blocks()
-        changed = {name: replace(blocks[name], **parts) for name, parts in changes.items()}
-        return replace(self, **changed)  # type: ignore[arg-type]
-
-    def values(self) -> dict[str, Value]:
-        return {
-            f"{name}.{part}": getattr(block, part)
-            for name, block in self._blocks().items()
-            for part in block.specs()
-        }
-
-    def parameters(self) -> list[Parameter]:
-        values, paper = self.values(), self._default_values()
-        preset = paper | self._preset_values()
-        reasons = self.preset_reasons()
-        rows = []
-        for name, spec in self._specs():
-            origin, meaning = str(spec.origin), spec.meaning
-            if values[name] != preset[name]:
-                origin = "user"
-            elif values[name] != paper[name]:
-                reason = reasons[name][1] if name in reasons else "taken out"
-                origin, meaning = str(ASSUMED), f"{meaning}; {self.preset}: {reason}"
-            rows.append(Parameter(name, values[name], spec.unit, spec.valid, origin, meaning))
-        return rows
-
-    def preset_reasons(self) -> dict[str, tuple[Value, str]]:
-        """What a preset for electrodes sets, and why."""
-        ecg = {**_ECG_ELECTRODES, **self.ecg}
-        return {"ecg": ecg, "diagnostic": {**ecg, **self.diagnostic}}.get(self.preset, {})
-
     def checked_core(self) -> wiring.Component:
         try:
             return self.core()
@@ -277,36 +199,6 @@ class Chain(ABC):
         shapes = [stage.transfer * Transfer(1 / stage.nominal_gain) for stage in stages]
         shapes += [self.loop_transfer(), Transfer.highpass(self.drift_corner_hz)]
         return [shape for shape in shapes if shape.poles]
-
-    def _blocks(self) -> dict[str, Block]:
-        members = {each.name: getattr(self, each.name) for each in fields(self)}
-        return {name: member for name, member in members.items() if isinstance(member, Block)}
-
-    def _specs(self) -> Iterator[tuple[str, Spec]]:
-        for name, block in self._blocks().items():
-            for part, spec in block.specs().items():
-                yield f"{name}.{part}", spec
-
-    def _default_values(self) -> dict[str, Value]:
-        defaults = type(self)().values()
-        return {name: defaults.get(name, value) for name, value in self.values().items()}
-
-    def _preset_values(self) -> dict[str, Value]:
-        if self.preset == "ideal":
-            return {
-                f"{name}.{part}": value
-                for name, block in self._blocks().items()
-                for part, value in block.ideal_values().items()
-            }
-        return {name: value for name, (value, _) in self.preset_reasons().items()}
-
-    def _no_such_parameter(self, given: str) -> BioadcError:
-        names = [name for name, _ in self._specs()]
-        same_part = [name for name in names if name.partition(".")[2] == given.lower()]
-        if same_part:
-            return BioadcError(f"{given!r} needs its stage; did you mean {' or '.join(same_part)}?")
-        listing = f"`bioadc chains {self.name}` lists them"
-        return unknown(f"{self.name} parameter", given, names, otherwise=listing)
 
 
 @dataclass(frozen=True)

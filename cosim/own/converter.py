@@ -21,8 +21,9 @@ from bioadc.analog_models.parameters import Value
 from bioadc.analog_models.stage import Stage, Transfer
 from bioadc.base.errors import BioadcError, unknown
 from bioadc.base.units import format_si
-from bioadc.cosim.chains.chain import Chain, Parameter
+from bioadc.cosim.chains.chain import Chain
 from bioadc.cosim.chains.coding import UniformCoding
+from bioadc.cosim.chains.presets import Parameter
 from bioadc.cosim.hdl.design import Design
 from bioadc.cosim.own import netlist_keys as keys
 from bioadc.cosim.own.converter_check import Listener, disagreement

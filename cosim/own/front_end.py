@@ -20,7 +20,8 @@ from bioadc.analog_models.parameters import Value
 from bioadc.analog_models.stage import Stage
 from bioadc.base.errors import BioadcError
 from bioadc.base.units import format_si
-from bioadc.cosim.chains.chain import Chain, Parameter
+from bioadc.cosim.chains.chain import Chain
+from bioadc.cosim.chains.presets import Parameter
 from bioadc.cosim.own import netlist_keys as keys
 from bioadc.cosim.own.parts import Part, with_part
 from bioadc.cosim.own.table import Table

@@ -12,7 +12,8 @@ from bioadc.analog_models.circuit.wiring import Probe
 from bioadc.base.errors import BioadcError, unknown
 from bioadc.base.text import printable
 from bioadc.base.units import USUAL_UNITS, parse_si
-from bioadc.cosim.chains.chain import Chain, Parameter
+from bioadc.cosim.chains.chain import Chain
+from bioadc.cosim.chains.presets import Parameter
 from bioadc.cosim.own.table import Table
 
 _NODE = r"(?:[^\s(),]|\([^\s(),]*\))+"  # KiCad has names such as Net-(R1-Pad1)

@@ -3,7 +3,7 @@
 from typing import Unpack
 
 from bioadc.cosim.chains import CHAINS, ChainLike, chain_class
-from bioadc.cosim.chains.chain import Parameter
+from bioadc.cosim.chains.presets import Parameter
 from bioadc.lab.options import (
     ParameterOptions,
     spelled_out,

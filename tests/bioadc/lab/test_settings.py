@@ -1,7 +1,7 @@
 import pytest
 
 import bioadc
-from bioadc.cosim.chains.chain import PRESETS
+from bioadc.cosim.chains.presets import PRESETS
 from bioadc.lab.settings import prepare_every_chain
 
 
