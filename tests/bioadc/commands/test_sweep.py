@@ -101,8 +101,8 @@ def test_a_limit_brings_the_measurement_that_it_needs():
 
 
 def test_chips_share_one_design(monkeypatch):
-    made, generate = [], chain_module.generate
-    monkeypatch.setattr(chain_module, "generate", lambda *a: made.append(a) or generate(*a))
+    made, recall = [], chain_module.remembered
+    monkeypatch.setattr(chain_module, "remembered", lambda *a: made.append(a) or recall(*a))
     bench._first_equal.cache_clear()
     bioadc.sweep(**SAR, chips=5, workers=1)
     assert len(made) == 1
