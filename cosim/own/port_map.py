@@ -156,7 +156,8 @@ class _Mapper:
                 result.outputs[pin] = self._line(table, pin, given, 0 if free else width, "own")
         result.feedback = pins.is_one_bit_loop and "dac" not in result.outputs
         supplied = [*FEEDBACK] * result.feedback + ["out_valid"] * bool(result.every)
-        for pin in (*pins.pinout.outputs, "out_valid", "out_payload"):
+        streams = [pin for pin in pins.outputs if pin.endswith(("_valid", "_payload"))]
+        for pin in (*pins.pinout.outputs, *sorted(streams, reverse=True)):
             if pin not in (*result.outputs, *supplied, "sample"):
                 more = ", or give words.every" * (pin == "out_valid" and pins.uniform)
                 raise self._lacks(f"the output {pin}", pin, f"add it to [rtl.outputs]{more}")

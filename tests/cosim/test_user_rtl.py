@@ -131,3 +131,12 @@ def test_what_cannot_be_synthesised_runs_as_written_and_says_so(tmp_path):
     real = "  real share;\n  always @(posedge clk) share <= share * 0.5 + kept;\nendmodule"
     run = bioadc.convert(chain="sar", seconds=0.5, rtl=edited(tmp_path, ("endmodule", real)))
     assert np.array_equal(run.codes, codes()[1]) and "as written" in run.summary["notes"][0]
+
+
+def test_beats_come_from_a_users_detector_and_need_one(tmp_path):
+    options = {"chain": "lc-current", "seconds": 4, "beats": True}
+    own = bioadc.verilog("lc-current", out=tmp_path / "with", set={"beats.detect": True})
+    ours, theirs = bioadc.convert(**options), bioadc.convert(**options, rtl=own)
+    assert len(ours.beat_time_s) > 1 and np.array_equal(ours.beat_time_s, theirs.beat_time_s)
+    with pytest.raises(bioadc.BioadcError, match="the output beat_valid is missing"):
+        bioadc.convert(**options, rtl=bioadc.verilog("lc-current", out=tmp_path / "without"))

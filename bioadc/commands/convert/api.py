@@ -3,7 +3,6 @@
 import logging
 import os
 from contextlib import nullcontext
-from dataclasses import replace
 from typing import Unpack
 
 from bioadc.analog_models.loop import MAX_BLOCK
@@ -15,6 +14,7 @@ from bioadc.cosim.chains import ChainLike
 from bioadc.cosim.chains.chain import Chain
 from bioadc.lab.inputs import files_read
 from bioadc.lab.options import (
+    ChipOptions,
     SelectionOptions,
     SimulationOptions,
     only,
@@ -56,9 +56,10 @@ def convert(
     no result. With a list or "all" for `channel`, each runs on a chip of its own, and the result
     is a `ChannelRuns`.
     """
+    if beats:  # before a user's RTL is read, which must then have the detector's ports
+        _require_detector(prepare(chain, "ecg", observe=False, **only(ChipOptions, options)).chain)
+        options["set"] = {**(options.get("set") or {}), "beats.detect": True}
     setup = prepare(chain, "ecg", waves=waves, **only(SimulationOptions, options))
-    if beats:
-        setup = replace(setup, chain=_with_detector(setup.chain))
     if export is not None and export not in EXPORTS:
         raise unknown("export format", export, EXPORTS)
     if out is None and (waves or export):
@@ -85,9 +86,8 @@ def convert(
     return result
 
 
-def _with_detector(chain: Chain) -> Chain:
+def _require_detector(chain: Chain) -> None:
     if "beats.detect" not in chain.values():
         raise BioadcError(
             f"--beats reads level-crossing events, which {chain.name} has not; use lc-current"
         )
-    return chain.with_settings({"beats.detect": True})
