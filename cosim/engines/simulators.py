@@ -16,7 +16,7 @@ from pathlib import Path
 from bioadc.base.builds import cached, compiler, log, package_folder, run_tool
 from bioadc.base.errors import BioadcError
 from bioadc.cosim.hdl.design import Design
-from bioadc.cosim.hdl.verilator import language
+from bioadc.cosim.hdl.verilator import language, run_verilator
 
 #: A simulator built with `waves` writes this file in the folder where it is started.
 WAVES_FILE = "dump.vcd"
@@ -43,7 +43,7 @@ def _verilator(design: Design, waves: bool) -> Simulation:
     root, libraries = package_folder("verilator"), config.libs_dir
     cxx = shlex.join(compiler())
     verilate = [
-        *(str(root / "bin" / "verilator_bin"), "--cc", "--exe", "--vpi", "--public-flat-rw"),
+        *("--cc", "--exe", "--vpi", "--public-flat-rw"),
         *("--no-timing", "-Wno-fatal", "-Wno-lint", "-Wno-style"),
         *("--timescale-override", _TIMESCALE, *language(design.systemverilog)),
         *("--top-module", design.top, "--prefix", "Vtop", "-o", "simulator", "-Mdir", "."),
@@ -65,12 +65,12 @@ def _verilator(design: Design, waves: bool) -> Simulation:
         (folder / "design.v").write_text(design.verilog, encoding="utf-8")
         main = config.share_dir / "lib" / "verilator" / "verilator.cpp"
         (folder / main.name).write_bytes(main.read_bytes() + _EXACT_TIME.encode())
-        run_tool("Verilator", verilate, folder, {"VERILATOR_ROOT": str(root)})
+        run_verilator(verilate, folder)
         run_tool("the C++ compiler", make, folder, {"VERILATOR_ROOT": str(root), "MAKEFLAGS": ""})
         for leftover in (*folder.glob("*.[oad]"), *folder.glob("*.gch")):
             leftover.unlink()
 
-    inputs = [design.verilog, *verilate, cxx, version("verilator"), version("cocotb")]
+    inputs = [design.verilog, *verilate, str(root), cxx, version("verilator"), version("cocotb")]
     command = [str(cached("verilator", inputs, build) / "simulator")]
     env = _environment(design) | {"COCOTB_TRUST_INERTIAL_WRITES": "1"}
     return Simulation([*command, "--trace"] if waves else command, env)

@@ -7,7 +7,7 @@ from pathlib import Path
 from bioadc.base.builds import cached, compiler, package_folder, run_tool
 from bioadc.cosim.engines.model import FLAGS, Model
 from bioadc.cosim.hdl.design import Design
-from bioadc.cosim.hdl.verilator import language
+from bioadc.cosim.hdl.verilator import language, run_verilator
 
 _DEFINES = ["-DVL_USER_FATAL", "-DVL_TIME_CONTEXT"]
 
@@ -15,12 +15,12 @@ _DEFINES = ["-DVL_USER_FATAL", "-DVL_TIME_CONTEXT"]
 def model(design: Design, folder: Path) -> Model:
     root = package_folder("verilator")
     verilate = [
-        *(str(root / "bin" / "verilator_bin"), "--cc", "--no-timing", "-O3", "--no-assert"),
+        *("--cc", "--no-timing", "-O3", "--no-assert"),
         *("-Wno-fatal", "-Wno-lint", "-Wno-style", "--x-assign", "0", "--x-initial", "0"),
         *(*language(design.systemverilog), "--top-module", design.top, "--prefix", "Vcore"),
         *("--converge-limit", "1000", "-Mdir", "model", "design.v"),
     ]
-    run_tool("Verilator", verilate, folder, {"VERILATOR_ROOT": str(root)})
+    run_verilator(verilate, folder)
     parts = sorted(each.name for each in (folder / "model").glob("*.cpp"))
     (folder / "model.cpp").write_text("".join(f'#include "{name}"\n' for name in parts))
     header = (folder / "model" / "Vcore.h").read_text(encoding="utf-8")

@@ -75,8 +75,7 @@ def simulate(source, script, design, *, clock_hz, seconds, cells=False):
             "-Mdir",
             ".",
         ]
-        done = run_verilator([*options, "--top-module", "bench", "bench.v", "design.v"], folder)
-        assert done.returncode == 0, done.stderr[-2000:]
+        run_verilator([*options, "--top-module", "bench", "bench.v", "design.v"], folder)
         runtime = cached("board-bench", tools, build_runtime) / "all.o"
         sources = [*sorted(folder.glob("Vbench*.cpp")), main]
         compile_together(folder, sources, str(runtime), "-pthread", "-o", "bench")

@@ -44,14 +44,14 @@ def exports(tmp_path_factory):
 
 
 @pytest.mark.parametrize("case", CASES)
-def test_verilator_finds_nothing_but_what_is_waived(exports, case):
+def test_verilator_finds_nothing_but_what_is_waived(exports, case, tmp_path):
     path = exports[case]
-    waivers = path.with_suffix(".vlt")
-    linted = run_verilator(["--lint-only", "-Wall", waivers.name, path.name], path.parent)
-    assert (linted.returncode, linted.stderr) == (0, "")
-    entries = waivers.read_text().count("lint_off")
-    bare = run_verilator(["--lint-only", "-Wall", path.name], path.parent) if entries else linted
-    assert bare.stderr.count("%Warning") == entries
+    waivers, log = path.with_suffix(".vlt"), tmp_path / "build.log"
+    run_verilator(["--lint-only", "-Wall", str(waivers), str(path)], tmp_path)
+    assert "%" not in log.read_text()
+    if entries := waivers.read_text().count("lint_off"):
+        run_verilator(["--lint-only", "-Wall", "-Wno-fatal", str(path)], tmp_path)
+    assert log.read_text().count("%Warning") == entries
     assert entries <= 3 or case not in CHAINS
 
 
