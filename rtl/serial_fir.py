@@ -44,7 +44,9 @@ class SerialFir(wiring.Component):
         m.submodules.orders = rom = Memory(
             shape=_ORDER, depth=2 ** ceil_log2(self._period), init=self._orders
         )
-        write, read, look = history.write_port(), history.read_port(), rom.read_port(domain="comb")
+        write = history.write_port()
+        read = history.read_port()
+        look = rom.read_port(domain="comb")
 
         clock = Signal(range(self._period))
         started = Signal()

@@ -111,8 +111,8 @@ class Simulator:
         self.begin(first, 0.0)
         self.command("destroy all", "save none", command)
 
-    def begin(self, request: tuple[list[float], list[float]], now: float) -> None:
-        self.knots, drives = request
+    def begin(self, request: tuple[list[float], ...], now: float) -> None:
+        self.knots, drives, corners = request
         pairs = zip(self.levels.items(), drives, strict=True)
         self.levels = {name: (old, new) for (name, (_, old)), new in pairs}
         self.clocks += 1
@@ -121,6 +121,9 @@ class Simulator:
             self.library.ngSpice_SetBkpt(now + self.ramp)
         for piece in range(1, pieces := len(self.knots) - 1):
             self.library.ngSpice_SetBkpt(now + self.period * piece / pieces)
+        for time in corners:
+            if now + 2 * self.ramp < time < self.edge - 2 * self.ramp:
+                self.library.ngSpice_SetBkpt(time)
         self.library.ngSpice_SetBkpt(self.edge)
 
     def source(self, value: Any, time: float, name: bytes, *_: Any) -> int:

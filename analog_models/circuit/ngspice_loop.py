@@ -80,6 +80,7 @@ class NgspiceLoop(CircuitLoop):
                 * self.factors.get(drive.source, 1.0)
                 for drive in wiring.drives
             ],
+            self._corners(int(state["clocks"])),
         )
         if self._ngspice is None:
             self._ngspice, request = self._start(request)
@@ -112,7 +113,13 @@ class NgspiceLoop(CircuitLoop):
         super().__post_init__()
         self._rest = self.wiring.netlist.elements[self.wiring.input].value
         self._scale = self.wiring.largest_volts
+        self._waveforms = self.wiring.waveforms().values()
         self._rng = np.random.default_rng(self.params["key"][0])
+
+    def _corners(self, clock: int) -> list[float]:
+        """Of the pulses. ngspice sets each from the one before, and in a long run loses track."""
+        start, stop = (each / self.wiring.clock_hz for each in (clock, clock + 1))
+        return [time for each in self._waveforms for time in each.corners(start, stop).tolist()]
 
     def _start(self, first: Any) -> tuple[Ngspice, list[str]]:
         """Begin the transient, and say which of its vectors each clock is to give."""

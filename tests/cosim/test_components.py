@@ -1,6 +1,9 @@
 # amaranth: UnusedElaboratable=no
 """A user's Amaranth component, which Yosys writes out."""
 
+import sys
+
+import cloudpickle
 import numpy as np
 import pytest
 from amaranth import Cat, ClockDomain, ClockSignal, Module, ResetSignal, Signal
@@ -70,6 +73,7 @@ def step(s, p, pins, feed):
 
 
 def test_three_simulators_give_what_the_component_says():
+    cloudpickle.register_pickle_by_value(sys.modules[__name__])  # no simulator can import a test
     core = Mixture()
     design = generate(core, "mixture")
     assert design == generate(core, "mixture") and not design.rising_edges_only

@@ -165,7 +165,7 @@ def test_twelve_leads_are_known_in_any_spelling_and_order(style):
 def test_twelve_leads_stand_in_four_columns_over_a_strip(tmp_path):
     path = table(tmp_path / "t.tsv", [f"{lead.lower()} (mV)" for lead in TWELVE[::-1]], waves(12))
     page = channels_report(bioadc.convert(path, channel="all", **QUICK), bioadc.Sar())
-    found = re.findall(r'<text [^>]* x="([\d.]+)" y="([\d.]+)"[^>]*>([aIV]\w*)<', page)
+    found = re.findall(r'<text x="([\d.]+)%" y="([\d.]+)"[^>]*>([aIV]\w*)<', page)
     down_then_right = sorted((float(x), float(y), lead) for x, y, lead in found)
     assert [lead for *_, lead in down_then_right] == [*TWELVE[:3], "II", *TWELVE[3:]]
 
