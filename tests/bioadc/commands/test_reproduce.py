@@ -96,7 +96,7 @@ def test_the_exit_status_says_whether_all_rows_hold(one_experiment, tmp_path, ca
 
 def test_a_sine_crosses_every_level_twice_a_cycle(one_experiment, tmp_path):
     path, out = tmp_path / "<b>$x_{$.npy", tmp_path / "out"
-    sine = np.sin(2 * np.pi * 5 * np.arange(1000) / 1000 + 0.3)
+    sine = np.cos(2 * np.pi * 5 * np.arange(1000) / 1000)
     np.save(path, sine + 0.1 * sine**2)  # levels count from the mean, and must not touch the peaks
     options = {"recording": f"emg={path}", "rate": 1000, "unit": "mV", "workers": 1, "out": out}
     counts = bioadc.reproduce("sd-highpass", **options).counts
