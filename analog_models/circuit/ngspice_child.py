@@ -121,9 +121,9 @@ class Simulator:
             self.library.ngSpice_SetBkpt(now + self.ramp)
         for piece in range(1, pieces := len(self.knots) - 1):
             self.library.ngSpice_SetBkpt(now + self.period * piece / pieces)
-        for time in corners:
-            if now + 2 * self.ramp < time < self.edge - 2 * self.ramp:
-                self.library.ngSpice_SetBkpt(time)
+        for time in corners:  # just after each: one within rounding of ngspice's own stalls it
+            if now + 2 * self.ramp < time < self.edge - 3 * self.ramp:
+                self.library.ngSpice_SetBkpt(time + self.ramp)
         self.library.ngSpice_SetBkpt(self.edge)
 
     def source(self, value: Any, time: float, name: bytes, *_: Any) -> int:
