@@ -3,6 +3,7 @@
 The exports of release 0.1.0 have the faults that these tests look for, so they must fail them.
 """
 
+import random
 import subprocess
 import tarfile
 from dataclasses import replace
@@ -50,7 +51,9 @@ def cell_lines(number, instance, delays):
         when = "*" if storage.is_latch else f"({' or '.join(f'posedge {e}' for e in events)})"
         first = "".join(f"if ({each}) {state} <= {value}; else " for each, value in forces)
         taken = f"if ({events[0]}) {state} <= {net[storage.data]};"
-        yield f"reg {state}; always @{when} {first}{taken}"
+        # A RAM powers up at random. As X, it would leak through logic that truly masks it.
+        start = "" if forces else f" = {random.Random(number).getrandbits(1)}"
+        yield f"reg {state}{start}; always @{when} {first}{taken}"
         values = {pin: "~" * turned + state for pin, turned in storage.inverted.items()}
     else:
         values = {cell.outputs[0]: formula(cell.truth, [net[pin] for pin in cell.inputs])}
