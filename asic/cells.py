@@ -24,7 +24,7 @@ Control = tuple[str, int]
 
 
 @dataclass(frozen=True)
-class Table:
+class LookupTable:
     """Over an input's slew and then a load, or the slews of a clock and of its data."""
 
     axes: tuple[tuple[float, ...], tuple[float, ...]]
@@ -46,8 +46,8 @@ class Arc:
     source: str
     output: str
     rises: bool
-    delay: Table
-    slew: Table
+    delay: LookupTable
+    slew: LookupTable
 
 
 @dataclass(frozen=True)
@@ -81,8 +81,8 @@ class Cell:
     storage: Storage | None = None
     gate: ClockGate | None = None
     arcs: list[Arc] = field(default_factory=list)
-    holds: dict[str, list[Table]] = field(default_factory=dict)
-    energies: dict[str, list[Table]] = field(default_factory=dict)
+    holds: dict[str, list[LookupTable]] = field(default_factory=dict)
+    energies: dict[str, list[LookupTable]] = field(default_factory=dict)
 
     @property
     def clock_pin(self) -> str | None:
@@ -217,7 +217,7 @@ class _Reader:
             tables = self._tables(power, self._joule, "rise_power", "fall_power", "power")
             cell.energies.setdefault(name, []).extend(tables)
 
-    def _tables(self, parent: Group, unit: float, *kinds: str) -> Iterator[Table]:
+    def _tables(self, parent: Group, unit: float, *kinds: str) -> Iterator[LookupTable]:
         for table in parent.every(*kinds):
             family = "power_lut_template" if "power" in table.kind else "lu_table_template"
             template = self._templates.get((family, "".join(table.names[:1])), Group("", []))
@@ -234,7 +234,7 @@ class _Reader:
                     axes[order[-1]] = tuple(each * scale for each in _numbers(index))
             shape = (len(axes[0]), len(axes[1]))
             rows = values.reshape(shape[::-1]).T if order == [1, 0] else values.reshape(shape)
-            yield Table((axes[0], axes[1]), tuple(map(tuple, rows.tolist())))
+            yield LookupTable((axes[0], axes[1]), tuple(map(tuple, rows.tolist())))
 
 
 def _is_supply(power: Group) -> bool:

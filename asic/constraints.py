@@ -6,7 +6,7 @@ from itertools import permutations
 
 from bioadc.asic.cells import Library
 from bioadc.asic.delays import INPUT_SLEW_S
-from bioadc.asic.netlist import Netlist
+from bioadc.asic.netlist import GateNetlist
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,7 @@ class Clocking:
     others_s: Mapping[str, float]
     synchronous: Sequence[str]
 
-    def periods_s(self, netlist: Netlist) -> dict[str, float]:
+    def periods_s(self, netlist: GateNetlist) -> dict[str, float]:
         """Of each port that reaches a clock pin."""
         clocks, handshake_s = netlist.clock_nets(), sum(self.cells.values())
         known = dict.fromkeys(self.cells, handshake_s) | dict(self.others_s)
@@ -30,7 +30,7 @@ class Clocking:
         }
 
 
-def constraints(netlist: Netlist, library: Library, clocking: Clocking) -> str:
+def constraints(netlist: GateNetlist, library: Library, clocking: Clocking) -> str:
     return "".join(f"{line}\n" for line in _lines(netlist, library, clocking))
 
 
@@ -44,7 +44,7 @@ def clock_name(port: str) -> str:
     return "".join(each if each.isalnum() else "_" for each in port)
 
 
-def _lines(netlist: Netlist, library: Library, clocking: Clocking) -> Iterator[str]:
+def _lines(netlist: GateNetlist, library: Library, clocking: Clocking) -> Iterator[str]:
     def time(seconds: float) -> str:
         return f"{seconds / library.second:.6g}"
 
@@ -99,7 +99,7 @@ def _crossing(first: str, then: str, limit: str) -> Iterator[str]:
     yield f"set_false_path -hold {path}"
 
 
-def _divided_clocks(netlist: Netlist, periods: Mapping[str, float]) -> Iterator[str]:
+def _divided_clocks(netlist: GateNetlist, periods: Mapping[str, float]) -> Iterator[str]:
     """A flip-flop that clocks others does so at half its own rate at most."""
     clocks, names, drivers = netlist.clock_nets(), netlist.instance_names(), netlist.drivers()
     for each in netlist.in_order():

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from statistics import median
 
 from bioadc.asic.cells import Arc, Cell, Library
-from bioadc.asic.netlist import Instance, Netlist
+from bioadc.asic.netlist import GateNetlist, Instance
 
 #: Of every input port.
 INPUT_SLEW_S = 0.1e-9
@@ -24,7 +24,7 @@ class Delays:
     slews: dict[int, float]
 
     @classmethod
-    def of(cls, netlist: Netlist) -> "Delays":
+    def of(cls, netlist: GateNetlist) -> "Delays":
         delays = cls(defaultdict(float), defaultdict(lambda: INPUT_SLEW_S))
         for each in netlist.instances:
             for pin, net in each.reads():
@@ -50,7 +50,7 @@ def _working_arcs(instance: Instance, output: str) -> list[Arc]:
     return [arc for arc in arcs if arc.source == instance.cell.clock_pin] or arcs
 
 
-def add_buffers(netlist: Netlist, library: Library) -> None:
+def add_buffers(netlist: GateNetlist, library: Library) -> None:
     """Trees for nets that feed many pins, and then delays where a clock comes later than its data.
 
     Ports are left alone: the clock tree and the reset's are for the user's own flow to build.
@@ -67,13 +67,13 @@ def add_buffers(netlist: Netlist, library: Library) -> None:
             instance.nets[pin] = later[instance.nets[pin]]
 
 
-def _buffered(netlist: Netlist, buffer: Cell, net: int) -> int:
+def _buffered(netlist: GateNetlist, buffer: Cell, net: int) -> int:
     (source,), (output,) = buffer.inputs, buffer.outputs
     netlist.instances.append(Instance(buffer, {source: net, output: (new := netlist.new_net())}))
     return new
 
 
-def _limit_loads(netlist: Netlist, buffer: Cell, most: float) -> None:
+def _limit_loads(netlist: GateNetlist, buffer: Cell, most: float) -> None:
     drivers = netlist.drivers()
     for net, readers in netlist.readers().items():
         while net in drivers and (load := sum(i.cell.inputs[p] for i, p in readers)) > most:
@@ -88,7 +88,7 @@ def _limit_loads(netlist: Netlist, buffer: Cell, most: float) -> None:
                 break
 
 
-def _too_early(netlist: Netlist) -> list[tuple[Instance, str]]:
+def _too_early(netlist: GateNetlist) -> list[tuple[Instance, str]]:
     """The data pins that may change before their own clock has held them for long enough."""
     delays, clocks = Delays.of(netlist), netlist.clock_nets()
     latest, earliest = defaultdict[int, float](float), defaultdict[int, float](lambda: math.inf)

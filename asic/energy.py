@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bioadc.asic.delays import Delays
-from bioadc.asic.netlist import Instance, Netlist
+from bioadc.asic.netlist import GateNetlist, Instance
 
 KINDS = ("clock", "logic")
 LEFT_OUT = (
@@ -28,7 +28,7 @@ class Energies:
     area: NDArray[np.float64]
 
     @classmethod
-    def of(cls, netlist: Netlist, volts: float, part_of: Callable[[str], str]) -> "Energies":
+    def of(cls, netlist: GateNetlist, volts: float, part_of: Callable[[str], str]) -> "Energies":
         """A toggle takes half of C V² for each pin on the net, and what the cells' tables give
         for those pins: the mean of rise and fall, over every state and every arc."""
         delays, clocks, owners = Delays.of(netlist), netlist.clock_nets(), _owners(netlist, part_of)
@@ -49,7 +49,7 @@ class Energies:
         return cls(parts, joules, leakage_w, area)
 
 
-def _owners(netlist: Netlist, part_of: Callable[[str], str]) -> dict[Instance, str]:
+def _owners(netlist: GateNetlist, part_of: Callable[[str], str]) -> dict[Instance, str]:
     """A register belongs to the part that its name gives, and logic to the nearest one it feeds."""
     drivers = netlist.drivers()
     owners = {

@@ -25,7 +25,7 @@ class Instance:
 
 
 @dataclass
-class Netlist:
+class GateNetlist:
     """`names` are those that nets had in the source, with a bit's number after them."""
 
     top: str
@@ -36,7 +36,7 @@ class Netlist:
     size: int = 2
 
     @classmethod
-    def of(cls, top: str, module: Mapping[str, Any], cells: Mapping[str, Cell]) -> "Netlist":
+    def of(cls, top: str, module: Mapping[str, Any], cells: Mapping[str, Cell]) -> "GateNetlist":
         """From Yosys' JSON. An instance of anything but `cells` is left out."""
         inputs, outputs = (
             {

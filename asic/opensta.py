@@ -9,7 +9,7 @@ from typing import Any
 
 from bioadc.asic.cells import Library
 from bioadc.asic.constraints import Clocking, clock_name
-from bioadc.asic.netlist import Netlist
+from bioadc.asic.netlist import GateNetlist
 from bioadc.base.builds import first_error
 from bioadc.base.errors import BioadcError
 from bioadc.base.scratch import Scratch
@@ -33,7 +33,7 @@ def find_opensta() -> str | None:
 
 
 def timing(
-    netlist: Netlist, library: Library, clocking: Clocking, files: dict[str, str]
+    netlist: GateNetlist, library: Library, clocking: Clocking, files: dict[str, str]
 ) -> dict[str, Any] | None:
     """`files` are `netlist.v` and `constraints.sdc`. None without OpenSTA."""
     if not (program := find_opensta()):

@@ -7,8 +7,8 @@ from typing import Any
 
 from bioadc.base.errors import BioadcError, unknown
 from bioadc.base.folders import PathLike
-from bioadc.cosim.chains import is_own
-from bioadc.cosim.own.table import OWN_TABLES, Table
+from bioadc.cosim.chains import is_user_chain
+from bioadc.cosim.design.table import USER_TABLES, Table
 from bioadc.lab.options import Settings
 
 CONFIG_FORMAT = 1
@@ -57,7 +57,7 @@ def read_design_file(
     tables = {
         name.lower(): Table(name.lower(), document.pop(name), Path(path))
         for name in list(document)
-        if _is_own_table(name.lower(), document[name])
+        if _is_user_table(name.lower(), document[name])
     }
     entries = flatten(document)
     options: dict[str, Any] = {key: value for key, value in entries.items() if "." not in key}
@@ -75,14 +75,14 @@ def read_design_file(
             f"{path} has format {options['format']}, and this bioadc reads format "
             f"{CONFIG_FORMAT}; upgrade bioadc"
         )
-    if is_own(options.get("chain", "")):
+    if is_user_chain(options.get("chain", "")):
         options["chain"] = str(Path(path).parent / options["chain"])
     return options, {key: value for key, value in entries.items() if "." in key}, tables
 
 
-def _is_own_table(name: str, table: object) -> bool:
+def _is_user_table(name: str, table: object) -> bool:
     """A chain in Python may well have a block called `converter`."""
-    if name not in OWN_TABLES or not isinstance(table, dict):
+    if name not in USER_TABLES or not isinstance(table, dict):
         return False
     return name != "converter" or bool({*map(str.lower, table)} & {"netlist", "drive", "sense"})
 

@@ -11,21 +11,21 @@ from bioadc.analog_models.loop import MAX_BLOCK
 from bioadc.base.errors import BioadcError, unknown
 from bioadc.base.files import file_digests
 from bioadc.base.folders import PathLike
-from bioadc.cosim.chains import CHAINS, ChainLike, is_ours, is_own
+from bioadc.cosim.chains import CHAINS, ChainLike, is_built_in, is_user_chain
 from bioadc.cosim.chains.chain import Chain
-from bioadc.cosim.chains.own_checks import check_chain
-from bioadc.cosim.chains.own_class import chain_to_start_from
+from bioadc.cosim.chains.user_checks import check_chain
+from bioadc.cosim.chains.user_class import chain_to_start_from
+from bioadc.cosim.design.assembly import assemble
+from bioadc.cosim.design.table import USER_TABLES, Table
 from bioadc.cosim.engines import EngineChoice
 from bioadc.cosim.hdl.design import Design
-from bioadc.cosim.own.assembly import assemble
-from bioadc.cosim.own.table import OWN_TABLES, Table
 from bioadc.cosim.signals import Signal
 from bioadc.cosim.simulation import Simulation
 from bioadc.lab.design_file import flatten, read_design_file, refuse_tables
 from bioadc.lab.options import Rtl, Settings
 
 if TYPE_CHECKING:
-    from bioadc.cosim.own.reading import Reading
+    from bioadc.cosim.design.reading import Reading
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,7 @@ def prepare(
     waves: bool = False,
     rtl: Rtl | None = None,
     solver: str | None = None,
-    usable: Collection[str] = OWN_TABLES,
+    usable: Collection[str] = USER_TABLES,
     observe: bool = True,
 ) -> Setup:
     """Check the shared options. `set` wins over `config`, and that over the preset.
@@ -107,15 +107,15 @@ def prepare(
         tables[name] = replace(table, settings={k.partition(".")[2]: v for k, v in own.items()})
     settings = {**start.changes(), **values, **given}
     configured = start.under(preset, settings)
-    if not is_ours(type(configured)):
+    if not is_built_in(type(configured)):
         check_chain(configured)
     chosen = frozenset([*settings, *configured.preset_reasons()])
     choice = EngineChoice.of(engine, simulator, waves)
     configured = replace(configured, adc_only=adc_only or options.get("adc_only", start.adc_only))
     configured, design, reading = assemble(configured, tables, solver), None, None
     if "rtl" in tables:
-        from bioadc.cosim.own.reading import read_rtl  # slang is slow to import
-        from bioadc.cosim.own.rtl import fit_rtl
+        from bioadc.cosim.design.reading import read_rtl  # slang is slow to import
+        from bioadc.cosim.design.rtl import fit_rtl
 
         # A width in the file gives way to one that --set has changed in the design.
         fixed = given if tables["rtl"].settings.keys() - {"clock"} else settings
@@ -161,7 +161,7 @@ def prepare_every_chain(
         raise BioadcError(f'{config} has parts of your own, and must name its chain: chain = "sar"')
     given = list(named) if isinstance(named, list | tuple) else [] if named is None else [named]
     chains = [chain_to_start_from(each) for each in given]
-    if all(map(is_own, given)):
+    if all(map(is_user_chain, given)):
         chains = [*map(chain_to_start_from, CHAINS), *chains]
     owner = None
     if "chain" in options:

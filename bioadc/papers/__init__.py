@@ -7,9 +7,9 @@ from dataclasses import fields
 from importlib import import_module
 from typing import Any
 
-from bioadc.cosim.chains import ChainLike, is_ours
+from bioadc.cosim.chains import ChainLike, is_built_in
 from bioadc.cosim.chains.chain import Chain
-from bioadc.cosim.own.parts import analog_class
+from bioadc.cosim.design.parts import analog_class
 from bioadc.lab.instruments.bench import Bench
 from bioadc.lab.instruments.method import Method
 from bioadc.lab.settings import prepare
@@ -21,7 +21,9 @@ def published(chain_name: str) -> Any:
 
 def paper_of(chain: Chain) -> Method:
     """A chain made from one of ours is measured in the same way, but its power is not known."""
-    for kind in (each for each in type(chain).__mro__ if issubclass(each, Chain) and is_ours(each)):
+    for kind in (
+        each for each in type(chain).__mro__ if issubclass(each, Chain) and is_built_in(each)
+    ):
         habits = {each.name: getattr(published(kind.name), each.name) for each in fields(Method)}
         return Method(**habits if kind is analog_class(chain) else habits | {"supply": None})
     return Method()

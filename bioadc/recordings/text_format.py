@@ -11,7 +11,7 @@ from bioadc.recordings.pieces import extremes
 from bioadc.recordings.scales import may_be_voltage
 from bioadc.recordings.source import Asked, Channel, FileFault, Source, shifted
 from bioadc.recordings.text_layout import Layout, find_layout
-from bioadc.recordings.text_table import Table
+from bioadc.recordings.text_table import TextTable
 
 _ROWS_TO_JUDGE = 256
 
@@ -19,7 +19,7 @@ _ROWS_TO_JUDGE = 256
 def read_text(path: Path, asked: Asked) -> Source:
     try:
         layout = find_layout(path)
-        table = Table(path, layout)
+        table = TextTable(path, layout)
     except csv.Error:
         raise FileFault("its quoting is broken; save it again as CSV") from None
     filled = [place for place, length in table.lengths.items() if length]
@@ -40,7 +40,7 @@ def read_text(path: Path, asked: Asked) -> Source:
     return Source("text", channels, tuple(notes))
 
 
-def _opens_with_counts(table: Table, filled: list[int]) -> bool:
+def _opens_with_counts(table: TextTable, filled: list[int]) -> bool:
     """Whether the first row has whole numbers far off the signal: its length, or beside no time."""
     firsts = np.array([table.reader(place)(0, 1)[0] for place in filled])
     if table.rows <= 8 or (np.abs(firsts) >= 1e12).any() or (np.nan_to_num(firsts) % 1).any():
@@ -54,7 +54,7 @@ def _opens_with_counts(table: Table, filled: list[int]) -> bool:
     return False
 
 
-def _column(place: int, layout: Layout, table: Table, skipped: int) -> Column:
+def _column(place: int, layout: Layout, table: TextTable, skipped: int) -> Column:
     header, length = layout.header, table.lengths[place]
     name, label = header.names.get(place, ""), f"column {place + 1}"
     zero, stored = header.zeros.get(place, 0.0), table.reader(place)

@@ -17,7 +17,7 @@ _LONGEST_LINE = 1 << 16
 _FOOTER_LINES = 20
 
 
-class Table:
+class TextTable:
     """The columns of values that `layout` found, as floats with NaN for what is missing."""
 
     def __init__(self, path: Path, layout: Layout) -> None:

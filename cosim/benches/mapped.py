@@ -8,9 +8,9 @@ from typing import Any
 
 from bioadc.base.errors import BioadcError
 from bioadc.cosim.benches.monitor import Monitor, Pins, Violation
+from bioadc.cosim.design.port_map import FEEDBACK, Line, Net, PortMap
+from bioadc.cosim.design.wrapper import PHASE
 from bioadc.cosim.hdl.design import Design
-from bioadc.cosim.own.port_map import FEEDBACK, Line, Net, PortMap
-from bioadc.cosim.own.wrapper import PHASE
 
 
 class Silent(Monitor):

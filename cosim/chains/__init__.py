@@ -29,11 +29,11 @@ def chain_class(name: str) -> "type[Chain]":
     return getattr(import_module(f"{__name__}.{module}"), member)
 
 
-def is_ours(kind: type) -> bool:
+def is_built_in(kind: type) -> bool:
     return f"{kind.__module__.removeprefix(f'{__name__}.')}.{kind.__name__}" in CHAINS.values()
 
 
-def is_own(given: object) -> bool:
+def is_user_chain(given: object) -> bool:
     """Whether it is a file, a class or an instance, and not a name."""
     return (
         not isinstance(given, str)

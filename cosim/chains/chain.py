@@ -21,7 +21,7 @@ from bioadc.analog_models.stage import Stage, Transfer
 from bioadc.analog_models.wilson import WilsonNetwork
 from bioadc.base.errors import BioadcError
 from bioadc.base.units import format_si
-from bioadc.cosim.chains import is_ours
+from bioadc.cosim.chains import is_built_in
 from bioadc.cosim.chains.coding import Coding
 from bioadc.cosim.chains.presets import Settable
 from bioadc.cosim.hdl.design import Design, generate, module_name, remembered
@@ -170,7 +170,7 @@ class Chain(Settable, ABC):
         def make() -> Design:
             return generate(self.checked_core(), module_name(self.name))
 
-        if not is_ours(type(self)):
+        if not is_built_in(type(self)):
             return make()
         own = [each for each in self.values().items() if each[0].startswith(self.core_parameters)]
         return remembered(

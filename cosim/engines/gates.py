@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from bioadc.analog_models.loop import Loop
 from bioadc.asic.cells import MOST_INPUTS, Control
-from bioadc.asic.netlist import Instance, Netlist
+from bioadc.asic.netlist import GateNetlist, Instance
 from bioadc.cosim.engines import EngineChoice
 from bioadc.cosim.engines.library import build_library
 from bioadc.cosim.engines.model import Model
@@ -22,7 +22,7 @@ _SAME, _NOT, _AND = 0b10, 0b01, 0b1000
 class GateEngine(NativeEngine):
     """`netlist` has the ports of `design`."""
 
-    def __init__(self, netlist: Netlist, design: Design, loop: Loop) -> None:
+    def __init__(self, netlist: GateNetlist, design: Design, loop: Loop) -> None:
         tables = _Tables(netlist).header(design)
         model = Model("gates_core.h", "port_{}".format, [], files={"netlist.h": tables})
         super().__init__(design, loop, build_library(design, loop.pinout, model))
@@ -41,7 +41,7 @@ class GateEngine(NativeEngine):
 class OnGates(EngineChoice):
     """`opened` gets each engine, so that whoever runs a simulation can ask it for toggles."""
 
-    netlist: Netlist = field(kw_only=True)
+    netlist: GateNetlist = field(kw_only=True)
     opened: list[GateEngine] = field(default_factory=list)
 
     def open(self, design: Design, loop: Loop, folder: Path | None = None) -> GateEngine:
@@ -52,7 +52,7 @@ class OnGates(EngineChoice):
 class _Tables:
     """Each cell as the gates and stores of `gates_core.h`, with nets of their own between them."""
 
-    def __init__(self, netlist: Netlist) -> None:
+    def __init__(self, netlist: GateNetlist) -> None:
         self._netlist, self._size = netlist, netlist.size
         self._gates, self._stores, self._inverses = list[str](), list[str](), dict[int, int]()
         self._late: list[tuple[Instance, int]] = []

@@ -3,13 +3,13 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-Netlist = Mapping[str, Any]
+YosysModule = Mapping[str, Any]
 
 CLOCK_PINS = ("CLK", "RD_CLK", "WR_CLK")
 ASYNCHRONOUS_PINS = ("ARST", "ALOAD", "SET", "CLR")
 
 
-def made_inside(netlist: Netlist, pins: Iterable[str]) -> bool:
+def made_inside(netlist: YosysModule, pins: Iterable[str]) -> bool:
     """Whether one of these pins of any cell is neither an input of the design nor constant."""
     ports = netlist["ports"].values()
     inputs = {bit for port in ports if port["direction"] == "input" for bit in port["bits"]}
@@ -21,12 +21,12 @@ def made_inside(netlist: Netlist, pins: Iterable[str]) -> bool:
     )
 
 
-def has_latch(netlist: Netlist) -> bool:
+def has_latch(netlist: YosysModule) -> bool:
     kinds = {cell["type"].lower() for cell in netlist["cells"].values()}
     return any("latch" in kind or kind == "$sr" or kind.startswith("$_sr_") for kind in kinds)
 
 
-def rising_edges_only(netlist: Netlist) -> bool:
+def rising_edges_only(netlist: YosysModule) -> bool:
     """Whether nothing in it can tell when `clk` falls."""
     (clk,) = netlist["ports"]["clk"]["bits"]
     ports = netlist["ports"].values()

@@ -5,7 +5,7 @@ import pytest
 from bioadc.asic.cells import read_library
 from bioadc.asic.delays import add_buffers
 from bioadc.asic.mapping import map_to_cells
-from bioadc.asic.netlist import Netlist
+from bioadc.asic.netlist import GateNetlist
 
 SKY130 = Path(__file__).parents[3] / "shared/cells/sky130_fd_sc_hd__tt_025C_1v80.lib.gz"
 
@@ -32,7 +32,7 @@ def mapped():
     def netlist_of(verilog, top, library, *commands):
         reading = "\n".join(["read_verilog design.v", *commands])
         modules = map_to_cells(reading, {"design.v": verilog}, top, library)
-        netlist = Netlist.of(top, modules[top], {each.name: each for each in library.cells})
+        netlist = GateNetlist.of(top, modules[top], {each.name: each for each in library.cells})
         add_buffers(netlist, library)
         return netlist
 

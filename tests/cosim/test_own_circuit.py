@@ -13,7 +13,7 @@ from bioadc.analog_models.circuit.ngspice import library
 from bioadc.analog_models.circuit.small_signal import by_native, by_ngspice
 from bioadc.base.errors import BioadcError
 from bioadc.base.units import BOLTZMANN
-from bioadc.cosim.own.converter import SOLVERS
+from bioadc.cosim.design.converter import SOLVERS
 from bioadc.lab.instruments.ecg_methods import gain_with_offset
 from bioadc.lab.settings import prepare
 from bioadc.lab.stimulus import sampled

@@ -11,13 +11,13 @@ from bioadc.base.errors import BioadcError
 from bioadc.base.folders import PathLike
 from bioadc.base.text import printable
 from bioadc.commands.init.guesses import Guess, guess_inputs, guess_outputs
-from bioadc.cosim.chains import is_own
+from bioadc.cosim.chains import is_user_chain
 from bioadc.cosim.chains.chain import Chain
-from bioadc.cosim.hdl.own_module import read_module
-from bioadc.cosim.own.reading import file_list, pins_of, read_rtl
-from bioadc.cosim.own.rtl import fit_rtl
-from bioadc.cosim.own.table import Table
-from bioadc.cosim.own.words import Misfit
+from bioadc.cosim.design.reading import file_list, pins_of, read_rtl
+from bioadc.cosim.design.rtl import fit_rtl
+from bioadc.cosim.design.table import Table
+from bioadc.cosim.design.words import Misfit
+from bioadc.cosim.hdl.user_module import read_module
 from bioadc.lab.design_file import CONFIG_FORMAT
 from bioadc.lab.settings import prepare
 
@@ -51,7 +51,7 @@ def init(
     tables: Tables = {
         "": {
             "format": Guess(CONFIG_FORMAT),
-            "chain": Guess(relative(chain) if chain and is_own(chain) else ours.name),
+            "chain": Guess(relative(chain) if chain and is_user_chain(chain) else ours.name),
         },
         "rtl": {"files": Guess(list(map(relative, sources))), "top": Guess(module.name)},
         "rtl.inputs": guess_inputs(module.ports, pins, "dac" in has),

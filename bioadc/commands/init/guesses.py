@@ -5,8 +5,8 @@ from collections import defaultdict
 from dataclasses import dataclass
 from difflib import get_close_matches
 
+from bioadc.cosim.design.port_map import Pins
 from bioadc.cosim.hdl.interface import Port
-from bioadc.cosim.own.port_map import Pins
 
 # Each is searched for in a name whose words are parted by `_`.
 _CLOCK = r"cl(oc)?k|(^|_)ck(_|$)"

@@ -36,7 +36,7 @@ from bioadc.papers.paper import THEORY, Experiment, Row, Standing
 from bioadc.papers.sample_counts import BITS, UNIFORM_RATES_HZ, Trace, count_samples
 from bioadc.recordings import open_recording
 
-Record = dict[str, Any]
+Entry = dict[str, Any]
 
 _DEFAULT_SECONDS = 60.0
 
@@ -101,7 +101,7 @@ def reproduce(
         rows = [row for each in found[: len(experiments)] for row in each]
         rows.sort(key=lambda row: list(Standing).index(row["standing"]))
         counts = found[len(experiments) :]
-        summary: Record = {
+        summary: Entry = {
             "format": FORMAT,
             "kind": "reproduce",
             "version": version("bioadc"),
@@ -157,7 +157,7 @@ def _trace(given: PathLike, seconds: float | None, selection: Mapping[str, Any])
     return Trace.of(opened, kind)
 
 
-def _rows(lab: Lab, experiment: Experiment) -> list[Record]:
+def _rows(lab: Lab, experiment: Experiment) -> list[Entry]:
     rows: list[Row] = []
     try:
         for row in experiment(lab):
@@ -189,7 +189,7 @@ def _rows(lab: Lab, experiment: Experiment) -> list[Record]:
     ]
 
 
-def _columns(rows: list[Record]) -> dict[str, NDArray]:
+def _columns(rows: list[Entry]) -> dict[str, NDArray]:
     return {name: np.array([row[name] for row in rows]) for name in (rows[0] if rows else ())}
 
 

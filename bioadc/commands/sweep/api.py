@@ -19,7 +19,7 @@ from bioadc.commands.sweep.journal import Journal, write_journal
 from bioadc.commands.sweep.points import Outcome, Point, measure_point
 from bioadc.commands.sweep.report import sweep_plots, sweep_report
 from bioadc.commands.sweep.results import summarise, tabulate
-from bioadc.commands.sweep.statistics import Limit, Table, read_limits
+from bioadc.commands.sweep.statistics import Columns, Limit, read_limits
 from bioadc.cosim.chains import ChainLike
 from bioadc.cosim.signals import Formula
 from bioadc.lab.design_file import flatten
@@ -49,7 +49,7 @@ class Sweep:
     """`summary` is as in `summary.json`. `table` holds the columns of `table.csv` as arrays."""
 
     summary: dict[str, Any] = field(repr=False)
-    table: Table
+    table: Columns
 
 
 @spelled_out

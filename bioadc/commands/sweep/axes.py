@@ -12,7 +12,7 @@ from bioadc.analog_models.parameters import Value
 from bioadc.base.errors import BioadcError
 from bioadc.base.units import USUAL_UNITS, parse_si
 from bioadc.cosim.chains.chain import Chain
-from bioadc.cosim.own.table import OWN_TABLES
+from bioadc.cosim.design.table import USER_TABLES
 
 TONE_UNITS = {"tone": "Hz", "vpp": "V", "dbfs": "dB"}
 MOST_SETTINGS = 10_000
@@ -40,8 +40,8 @@ def read_axes(over: Over, chain: Chain) -> list[Axis]:
 def _axis(name: str, given: str | Iterable[object], chain: Chain) -> Axis:
     units = TONE_UNITS | {each.name: each.unit for each in chain.parameters()}
     # What a design file's own part takes is checked when that part is made.
-    is_own = name not in chain.values() and name.partition(".")[0] in OWN_TABLES
-    if is_own:
+    in_design_file = name not in chain.values() and name.partition(".")[0] in USER_TABLES
+    if in_design_file:
         units[name] = ""
     if name not in units:
         try:
@@ -53,7 +53,7 @@ def _axis(name: str, given: str | Iterable[object], chain: Chain) -> Axis:
     entries = list(given) if isinstance(given, Iterable) else [given]
     if not 0 < len(entries) <= MOST_SETTINGS:
         raise BioadcError(f"--over {name} has {len(entries)} values; give 1 to {MOST_SETTINGS}")
-    if name in TONE_UNITS or is_own:
+    if name in TONE_UNITS or in_design_file:
         values: list[Value] = [_number(name, each, units[name]) for each in entries]
     else:
         values = [chain.with_settings({name: each}).values()[name] for each in entries]
@@ -77,8 +77,8 @@ def _span(name: str, text: str, unit: str) -> list[float]:
 
 
 def _number(name: str, given: object, unit: str) -> float:
-    value, is_own = math.nan, not unit and name.partition(".")[0] in OWN_TABLES
-    for each in USUAL_UNITS if is_own else (unit,):
+    value, in_design_file = math.nan, not unit and name.partition(".")[0] in USER_TABLES
+    for each in USUAL_UNITS if in_design_file else (unit,):
         with suppress(ValueError):
             value = float(given) if isinstance(given, Real) else parse_si(str(given), each)
             break

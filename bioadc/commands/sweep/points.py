@@ -10,7 +10,7 @@ from bioadc import analog_models, cosim, lab, meters, papers, rtl
 from bioadc.base.builds import source_digest
 from bioadc.base.errors import BioadcError
 from bioadc.base.folders import plain
-from bioadc.cosim.chains import own_class
+from bioadc.cosim.chains import user_class
 from bioadc.cosim.chains.chain import Chain
 from bioadc.lab.instruments.bench import Bench
 from bioadc.lab.instruments.doubts import doubts
@@ -70,4 +70,4 @@ def measure_point(point: Point) -> Outcome:
 
 @lru_cache(maxsize=1)
 def _described(chain: Chain) -> str:
-    return repr(chain) + own_class.source_digest(chain)
+    return repr(chain) + user_class.source_digest(chain)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bioadc.commands.sweep.statistics import Table
+from bioadc.commands.sweep.statistics import Columns
 from bioadc.commands.sweep.text import (
     setting_cells,
     shown_figures,
@@ -49,7 +49,7 @@ def sweep_report(summary: Summary, chain: Chain, plots: Sequence[Plot]) -> str:
     )
 
 
-def sweep_plots(summary: Summary, table: Table) -> list[Plot]:
+def sweep_plots(summary: Summary, table: Columns) -> list[Plot]:
     limited = {*summary["at_least"], *summary["at_most"]}
     repeats = {"snr_db", "enob", "missing_codes"} - limited  # they add little to the others
     figures = [name for name in shown_figures(summary) if name not in repeats]
@@ -62,7 +62,7 @@ def _bounds(summary: Summary, figure: str) -> list[float]:
     return [summary[kind][figure] for kind in ("at_least", "at_most") if figure in summary[kind]]
 
 
-def _spread(summary: Summary, figure: str, table: Table) -> Plot:
+def _spread(summary: Summary, figure: str, table: Columns) -> Plot:
     plot = Plot(LABELS[figure].axis, "chips", height=_PANEL_PIXELS)
     (panel,), values = plot.panels, table[figure][np.isfinite(table[figure])]
     counts, edges = np.histogram(values, min(max(len(values) // 8, 5), 60))

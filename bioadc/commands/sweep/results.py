@@ -8,7 +8,7 @@ import numpy as np
 from bioadc.base.folders import FORMAT
 from bioadc.commands.sweep.axes import Axis
 from bioadc.commands.sweep.points import Outcome, Point
-from bioadc.commands.sweep.statistics import Limit, Table, describe, yield_of
+from bioadc.commands.sweep.statistics import Columns, Limit, describe, yield_of
 from bioadc.lab.instruments.bench import Bench
 from bioadc.lab.instruments.figures import EXTRAS, TONE_FIGURES
 from bioadc.lab.instruments.power import chain_power
@@ -16,7 +16,7 @@ from bioadc.lab.instruments.power import chain_power
 
 def tabulate(
     settings: list[dict], jobs: list[Point], outcomes: list[Outcome], limits: Sequence[Limit]
-) -> Table:
+) -> Columns:
     each = len(jobs) // len(settings)
     table = {name: np.repeat([row[name] for row in settings], each) for name in settings[0]}
     table["seed"] = np.array([job.bench.setup.seed for job in jobs])
@@ -35,7 +35,7 @@ def summarise(
     first: Point,
     limits: Sequence[Limit],
     settings: list[dict],
-    table: Table,
+    table: Columns,
 ) -> dict[str, Any]:
     count, power = len(table["seed"]), chain_power(base.chain, base.paper)
     each = count // len(settings)
@@ -68,7 +68,7 @@ def summarise(
     }
 
 
-def _warnings(table: Table, limits: Sequence[Limit]) -> list[str]:
+def _warnings(table: Columns, limits: Sequence[Limit]) -> list[str]:
     count, warnings = len(table["seed"]), []
     if len(errors := table["error"][table["error"] != ""]):
         warnings.append(f"{len(errors)} of {count} points have no figures; the first: {errors[0]}")

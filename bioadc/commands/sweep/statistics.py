@@ -15,7 +15,7 @@ from bioadc.lab.instruments.labels import LABELS
 
 PERCENTILES = (0, 1, 5, 25, 50, 75, 95, 99, 100)
 
-Table = dict[str, NDArray]
+Columns = dict[str, NDArray]
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Limit:
     def __str__(self) -> str:
         return f"{self.figure} {'at least' if self.is_floor else 'at most'} {self.bound:g}"
 
-    def kept(self, table: Table) -> NDArray[np.bool_]:
+    def kept(self, table: Columns) -> NDArray[np.bool_]:
         """A point that has no such figure fails."""
         values = table[self.figure]
         return values >= self.bound if self.is_floor else values <= self.bound
@@ -51,7 +51,7 @@ def read_limits(bounds: Mapping[str, object] | None, *, is_floor: bool) -> list[
     return limits
 
 
-def describe(table: Table) -> dict[str, Any]:
+def describe(table: Columns) -> dict[str, Any]:
     """Of the rows that share one setting."""
     found: dict[str, Any] = {"percentiles": {}}
     for figure in (name for name in LABELS if name in table):
@@ -61,7 +61,7 @@ def describe(table: Table) -> dict[str, Any]:
     return found | yield_of(table)
 
 
-def yield_of(table: Table) -> dict[str, Any]:
+def yield_of(table: Columns) -> dict[str, Any]:
     """The share that passes, with its exact (Clopper-Pearson) 95 % interval."""
     if "passes" not in table:
         return {}

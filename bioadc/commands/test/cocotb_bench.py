@@ -14,13 +14,13 @@ from bioadc.cosim.benches.mapped import MappedDut, Silent
 from bioadc.cosim.benches.suites import has_monitor, suite_of
 from bioadc.cosim.chains import ChainLike
 from bioadc.cosim.chains.chain import Chain
+from bioadc.cosim.design.port_map import check_ports
+from bioadc.cosim.design.reading import pins_of
+from bioadc.cosim.design.rtl import fit_rtl
+from bioadc.cosim.design.trial import clock_period_s
 from bioadc.cosim.engines.engine import WORD
 from bioadc.cosim.hdl.design import Design
 from bioadc.cosim.hdl.interface import Port
-from bioadc.cosim.own.port_map import check_ports
-from bioadc.cosim.own.reading import pins_of
-from bioadc.cosim.own.rtl import fit_rtl
-from bioadc.cosim.own.trial import clock_period_s
 from bioadc.lab.options import (
     ChipOptions,
     spelled_out,

@@ -9,11 +9,11 @@ from bioadc.base.errors import BioadcError
 from bioadc.cosim.benches.behaviour.runner import behaviour_scenarios, run_behaviour
 from bioadc.cosim.benches.runner import Verdict, run_scenarios
 from bioadc.cosim.benches.suites import has_monitor, suite_of
+from bioadc.cosim.design.parts import Part
+from bioadc.cosim.design.port_map import check_ports
+from bioadc.cosim.design.reading import Reading, read_rtl
+from bioadc.cosim.design.table import Table
 from bioadc.cosim.engines import EngineChoice
-from bioadc.cosim.own.parts import Part
-from bioadc.cosim.own.port_map import check_ports
-from bioadc.cosim.own.reading import Reading, read_rtl
-from bioadc.cosim.own.table import Table
 from bioadc.lab.settings import Setup
 
 Verdicts = Generator[Verdict, None, None]

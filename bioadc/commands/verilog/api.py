@@ -17,7 +17,7 @@ from bioadc.base.folders import PathLike
 from bioadc.base.scratch import Scratch
 from bioadc.base.text import value_text
 from bioadc.commands.verilog.cores import CORES, build_core, defaults
-from bioadc.cosim.chains import CHAINS, ChainLike, is_own
+from bioadc.cosim.chains import CHAINS, ChainLike, is_user_chain
 from bioadc.cosim.chains.chain import Chain
 from bioadc.cosim.hdl.design import module_name, module_text
 from bioadc.cosim.hdl.elaboration import elaborate
@@ -107,7 +107,7 @@ def verilog(
     names it. The folder may hold anything else; only an export that nobody has edited is replaced.
     """
     key = str(name).lower().replace("_", "-")
-    if key in CHAINS or is_own(name):
+    if key in CHAINS or is_user_chain(name):
         chain = prepare(name, "ecg", usable=(), **options).chain
         key, subject = chain.name, _chain(chain)
     elif key not in CORES:

@@ -9,14 +9,14 @@ from bioadc.asic.cells import Library
 from bioadc.asic.constraints import Clocking
 from bioadc.asic.delays import add_buffers
 from bioadc.asic.mapping import map_to_cells
-from bioadc.asic.netlist import Instance, Netlist, nets_of
+from bioadc.asic.netlist import GateNetlist, Instance, nets_of
 from bioadc.base.errors import BioadcError
 from bioadc.cosim.chains.chain import Chain
 from bioadc.cosim.chains.coding import UniformCoding
-from bioadc.cosim.hdl.own_module import OWN
+from bioadc.cosim.design.trial import clock_period_s, new_loop
+from bioadc.cosim.design.wrapper import Wrapper
+from bioadc.cosim.hdl.user_module import OWN
 from bioadc.cosim.hdl.verilog_header import part_names
-from bioadc.cosim.own.trial import clock_period_s, new_loop
-from bioadc.cosim.own.wrapper import Wrapper
 from bioadc.lab.settings import Setup
 
 _REST = "top"
@@ -26,8 +26,8 @@ _REST = "top"
 class Mapped:
     """`in_loop` is `netlist`, with the same nets, inside whatever gives it the chain's pins."""
 
-    netlist: Netlist
-    in_loop: Netlist
+    netlist: GateNetlist
+    in_loop: GateNetlist
     clocking: Clocking
     part_of: Callable[[str], str]
 
@@ -72,14 +72,14 @@ def _map_own(chain: Chain, wrapper: Wrapper, library: Library) -> Mapped:
     return Mapped(own, around, _clocking(chain, pins), _instance_of)
 
 
-def _checked(top: str, module: dict[str, Any], cells: dict[str, Any]) -> Netlist:
+def _checked(top: str, module: dict[str, Any], cells: dict[str, Any]) -> GateNetlist:
     for kind in {each["type"] for each in module["cells"].values()} - {*cells}:
         raise BioadcError(f"the library has no cell for {kind} of {top}; take that out of the RTL")
-    return Netlist.of(top, module, cells)
+    return GateNetlist.of(top, module, cells)
 
 
-def _around(own: Netlist, module: dict[str, Any], library: Library) -> Netlist:
-    outer = Netlist.of("top", module, {each.name: each for each in library.cells})
+def _around(own: GateNetlist, module: dict[str, Any], library: Library) -> GateNetlist:
+    outer = GateNetlist.of("top", module, {each.name: each for each in library.cells})
     buffer = library.logic(1, 0b10)[0]
 
     def moved(nets: list[int]) -> list[int]:
@@ -98,7 +98,9 @@ def _around(own: Netlist, module: dict[str, Any], library: Library) -> Netlist:
                 Instance(buffer, {next(iter(buffer.inputs)): source, buffer.outputs[0]: sink})
             )
     inputs, outputs = ({n: moved(v) for n, v in p.items()} for p in (outer.inputs, outer.outputs))
-    return Netlist("top", inputs, outputs, own.instances + instances, size=own.size + outer.size)
+    return GateNetlist(
+        "top", inputs, outputs, own.instances + instances, size=own.size + outer.size
+    )
 
 
 def _instance_of(name: str) -> str:

@@ -73,7 +73,7 @@ class ToneTest:
 
 
 @dataclass(frozen=True)
-class Record:
+class RecordPlan:
     """The stretch that a tone test analyses.
 
     A tone outside the band is `stray`. The band is then wide enough to hold its alias.
@@ -109,7 +109,7 @@ class Reading:
     """
 
     bench: Bench
-    record: Record
+    record: RecordPlan
     capture: Capture
     times: Samples
     volts: Samples
@@ -124,7 +124,7 @@ class Reading:
         return float(np.abs(np.diff(counts)).sum()) / self.record.seconds
 
 
-def plan_record(bench: Bench, test: ToneTest) -> Record:
+def plan_record(bench: Bench, test: ToneTest) -> RecordPlan:
     chain, coding = bench.chain, bench.chain.coding
     stray = False
     if isinstance(coding, EventCoding):
@@ -151,7 +151,7 @@ def plan_record(bench: Bench, test: ToneTest) -> Record:
     # A generator is not locked to the chip's clock, so each seed meets it at another phase.
     phase = np.random.default_rng(bench.setup.seed).uniform(0, 2 * np.pi)
     tone = Tone(hz, test.vpp, phase)
-    return Record(tone, rate_hz, points, band, _settled_s(bench, tone), stray)
+    return RecordPlan(tone, rate_hz, points, band, _settled_s(bench, tone), stray)
 
 
 def _settled_s(bench: Bench, tone: Tone) -> float:
@@ -225,7 +225,7 @@ def read_checked(bench: Bench, test: ToneTest, advance: Advance = bool) -> Readi
 
 
 def _analyse(
-    bench: Bench, record: Record, capture: Capture, orders: tuple[int, ...] = ()
+    bench: Bench, record: RecordPlan, capture: Capture, orders: tuple[int, ...] = ()
 ) -> Reading:
     def reading(times: Samples, volts: Samples, order: int | None = None) -> Reading:
         if np.ptp(volts) < 1e-6 * abs(capture.coding.step / bench.chain.nominal_gain):

@@ -6,7 +6,7 @@ from bioadc.base.arrays import Samples
 from bioadc.cosim.benches.behaviour.subject import Subject
 from bioadc.cosim.benches.monitor import Violation
 from bioadc.cosim.chains.coding import EventCoding
-from bioadc.cosim.own.trial import Trial
+from bioadc.cosim.design.trial import Trial
 
 _TICKS_A_STEP, _REST = 4, 16  # the input moves slowly enough for any handshake
 _START_UP_S, _SLOWEST_HANDSHAKE_S = 0.005, 1e-5

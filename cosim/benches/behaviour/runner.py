@@ -15,10 +15,10 @@ from bioadc.cosim.benches.behaviour.unknowns import unknown_power_up
 from bioadc.cosim.benches.monitor import Violation
 from bioadc.cosim.benches.runner import Verdict
 from bioadc.cosim.benches.suite import Skip
+from bioadc.cosim.design.reading import Reading
+from bioadc.cosim.design.rtl import UserRtl, fit_rtl
+from bioadc.cosim.design.words import Misfit
 from bioadc.cosim.engines import EngineChoice
-from bioadc.cosim.own.reading import Reading
-from bioadc.cosim.own.rtl import OwnRtl, fit_rtl
-from bioadc.cosim.own.words import Misfit
 
 Scenario = Callable[[Subject], None]
 
@@ -76,5 +76,5 @@ def run_behaviour(
 
 
 def _makes_sense(it: Subject) -> None:
-    if isinstance(it.chain, OwnRtl) and it.chain.rtl_warnings:
+    if isinstance(it.chain, UserRtl) and it.chain.rtl_warnings:
         raise Violation(it.chain.rtl_warnings[0].partition("; `bioadc test`")[0])

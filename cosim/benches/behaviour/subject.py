@@ -11,10 +11,10 @@ from bioadc.base.arrays import Samples
 from bioadc.cosim.benches.suite import Skip
 from bioadc.cosim.chains.chain import Chain
 from bioadc.cosim.chains.coding import Codes, UniformCoding
+from bioadc.cosim.design.trial import Trial, clock_period_s, new_loop
 from bioadc.cosim.engines import EngineChoice
 from bioadc.cosim.engines.engine import Words
 from bioadc.cosim.hdl.design import Design
-from bioadc.cosim.own.trial import Trial, clock_period_s, new_loop
 
 _MOST_CLOCKS = {"native": 5e8, "cocotb": 2e6}
 _BIT_PS = 2**20  # a power of two, so that each edge meets its bit exactly

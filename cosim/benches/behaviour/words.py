@@ -6,8 +6,8 @@ from numpy.typing import NDArray
 from bioadc.base.arrays import Samples
 from bioadc.cosim.benches.behaviour.subject import Subject
 from bioadc.cosim.benches.monitor import Violation
-from bioadc.cosim.own.parts import Part, analog_class
-from bioadc.cosim.own.trial import Trial, seconds_of
+from bioadc.cosim.design.parts import Part, analog_class
+from bioadc.cosim.design.trial import Trial, seconds_of
 
 _RANDOM_WORDS, _FILTER_WORDS = 200, 150
 _ROUNDING_RMS, _ROUNDING_PEAK = 1.5, 6  # of a sum of four words, each rounded along the way

@@ -15,7 +15,7 @@ from types import ModuleType
 from bioadc.analog_models.parameters import Block
 from bioadc.base.errors import BioadcError, unknown
 from bioadc.base.files import file_digests
-from bioadc.cosim.chains import chain_class, is_own
+from bioadc.cosim.chains import chain_class, is_user_chain
 from bioadc.cosim.chains.chain import Chain
 
 _loaded: dict[Path, tuple[ModuleType, list[Path], dict[str, str]]] = {}
@@ -30,7 +30,7 @@ def chain_to_start_from(given: object) -> Chain:
     if not isinstance(given, str | os.PathLike):
         raise BioadcError(f"{given!r} is no chain; give a name, a .py file or a bioadc.Chain")
     text = os.fspath(given)
-    if not is_own(text):
+    if not is_user_chain(text):
         return chain_class(text)()
     file, name = (text, "") if text.endswith(".py") else text.rsplit(":", 1)
     return _made(_class_in(Path(file).expanduser(), name))

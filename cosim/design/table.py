@@ -11,7 +11,7 @@ from bioadc.base.errors import BioadcError, unknown
 from bioadc.base.units import parse_si
 
 #: The tables that put a user's own part in the place of ours.
-OWN_TABLES = ("rtl", "words", "converter", "front_end")
+USER_TABLES = ("rtl", "words", "converter", "front_end")
 
 
 @dataclass(frozen=True)

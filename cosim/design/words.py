@@ -12,10 +12,10 @@ from bioadc.base.arrays import Samples
 from bioadc.base.errors import BioadcError
 from bioadc.cosim.chains.chain import Chain
 from bioadc.cosim.chains.coding import EventCoding, twos_complement
+from bioadc.cosim.design.trial import Trial, clock_period_s, new_loop, seconds_of
+from bioadc.cosim.design.wrapper import PHASE, TRACKING
 from bioadc.cosim.engines.engine import Words
 from bioadc.cosim.hdl.design import Design
-from bioadc.cosim.own.trial import Trial, clock_period_s, new_loop, seconds_of
-from bioadc.cosim.own.wrapper import PHASE, TRACKING
 
 log = logging.getLogger("bioadc")
 

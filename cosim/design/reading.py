@@ -12,13 +12,13 @@ from bioadc.base.errors import BioadcError, unknown
 from bioadc.base.units import parse_si
 from bioadc.cosim.chains.chain import Chain
 from bioadc.cosim.chains.coding import UniformCoding
+from bioadc.cosim.design.port_map import Pins, WidthFault, map_ports
+from bioadc.cosim.design.table import Table
+from bioadc.cosim.design.trial import new_loop
+from bioadc.cosim.design.wrapper import Wrapper
 from bioadc.cosim.hdl.design import Design, generate
 from bioadc.cosim.hdl.file_list import FileList
-from bioadc.cosim.hdl.own_module import OwnModule, Parameter, module_of_text, read_module
-from bioadc.cosim.own.port_map import Pins, WidthFault, map_ports
-from bioadc.cosim.own.table import Table
-from bioadc.cosim.own.trial import new_loop
-from bioadc.cosim.own.wrapper import Wrapper
+from bioadc.cosim.hdl.user_module import Parameter, UserModule, module_of_text, read_module
 
 _RTL_KEYS = ("files", "include", "defines", "top", "parameters", "clock", "inputs", "outputs")
 _WORDS_KEYS = ("every", "signed", "step", "zero", "delay")
@@ -89,7 +89,7 @@ def file_list(rtl: Table, more: Collection[Path] = ()) -> FileList:
     return files
 
 
-def _module(rtl: Table, given: object, pins: Pins) -> tuple[OwnModule, str]:
+def _module(rtl: Table, given: object, pins: Pins) -> tuple[UserModule, str]:
     if isinstance(given, Design):
         return module_of_text(given.verilog, given.top), given.top
     if isinstance(given, wiring.Component):

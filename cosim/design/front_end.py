@@ -22,9 +22,9 @@ from bioadc.base.errors import BioadcError
 from bioadc.base.units import format_si
 from bioadc.cosim.chains.chain import Chain
 from bioadc.cosim.chains.presets import Parameter
-from bioadc.cosim.own import netlist_keys as keys
-from bioadc.cosim.own.parts import Part, with_part
-from bioadc.cosim.own.table import Table
+from bioadc.cosim.design import netlist_keys as keys
+from bioadc.cosim.design.parts import Part, with_part
+from bioadc.cosim.design.table import Table
 
 _FAR_FROM_LINEAR = 0.01
 
@@ -46,7 +46,7 @@ def with_front_end(chain: Chain, table: Table) -> Chain:
     keys.refuse_changes(chain, names, table)
     return with_part(
         chain,
-        OwnFrontEnd,
+        UserFrontEnd,
         front_end_netlist=amplifier,
         front_end_displaces=tuple(sorted(names)),
         front_end_sets_band=bool(blocks & keys.blocks_read(chain, lambda c: c.band_hz)),
@@ -54,7 +54,7 @@ def with_front_end(chain: Chain, table: Table) -> Chain:
 
 
 @dataclass(frozen=True, kw_only=True)
-class OwnFrontEnd(Part):
+class UserFrontEnd(Part):
     front_end_netlist: Amplifier = None  # type: ignore[assignment]
     front_end_displaces: tuple[str, ...] = ()
     front_end_sets_band: bool = False

@@ -29,7 +29,7 @@ Parameter = int | float | bool | str
 
 
 @dataclass(frozen=True)
-class OwnModule:
+class UserModule:
     """`files` are all that was read. VHDL's names ignore letter case.
 
     `text` is RTLIL, or else SystemVerilog where `unsynthesisable` says why Yosys cannot read it.
@@ -51,7 +51,7 @@ def read_module(
     top: str | None,
     parameters: Mapping[str, Parameter],
     wanted: Collection[str] = (),
-) -> OwnModule:
+) -> UserModule:
     """`wanted` are names of ports, by which the top is known among several modules."""
     if files.vhdl and files.verilog:
         raise BioadcError(
@@ -75,13 +75,13 @@ def read_module(
     return replace(module, files=read)
 
 
-def module_of_text(verilog: str, top: str) -> OwnModule:
+def module_of_text(verilog: str, top: str) -> UserModule:
     return _elaborated(read_sources({Path(top): verilog}), top, {}, [])
 
 
 def _elaborated(
     sources: Sources, top: str, given: Mapping[str, Parameter], liberty: list[Path]
-) -> OwnModule:
+) -> UserModule:
     lines = sources.lines(top)
     text = "".join(f"{line.text}\n" for line in lines)
     values = {name: _as_verilog(name, value) for name, value in given.items()}
@@ -118,7 +118,7 @@ def _elaborated(
     digests = file_digests(data.values(), Path()).values()
     folder = cached("own-module", [text, *scripts, overrides, *digests, yosys_version()], build)
     if (folder / "own.il").exists():
-        return OwnModule(top, ports, parameters, _netlist(folder))
+        return UserModule(top, ports, parameters, _netlist(folder))
     number, what = json.loads((folder / "complaint.json").read_bytes())
     if "unknown module" in what:
         what += "; add its file, or for library cells their Liberty file, to rtl.files"
@@ -126,7 +126,7 @@ def _elaborated(
     if not is_valid(text, top, values) or data or re.search(r"\bprimitive\b", text):
         raise error
     settings = ", ".join(f".{name}({value})" for name, value in values.items())
-    return OwnModule(top, ports, parameters, text, f"\\{top} #({settings})", str(error))
+    return UserModule(top, ports, parameters, text, f"\\{top} #({settings})", str(error))
 
 
 def _run_either(scripts: list[str], folder: Path) -> None:

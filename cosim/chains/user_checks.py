@@ -16,7 +16,7 @@ from bioadc.analog_models.stage import Stage, Transfer
 from bioadc.base.errors import BioadcError, unknown
 from bioadc.cosim.chains.chain import Chain
 from bioadc.cosim.chains.coding import EventCoding, UniformCoding
-from bioadc.cosim.chains.own_class import blaming
+from bioadc.cosim.chains.user_class import blaming
 
 _TRIAL_SAMPLES, _TRIAL_STEPS = 8, 100
 

@@ -14,12 +14,12 @@ from bioadc.base.files import file_digests
 from bioadc.base.units import PS_PER_S, format_si
 from bioadc.cosim.chains.chain import Chain
 from bioadc.cosim.chains.coding import Codes, Coding, Decoder, UniformCoding
+from bioadc.cosim.design.diagnosis import inverted_line
+from bioadc.cosim.design.parts import Part, with_part
+from bioadc.cosim.design.reading import Reading
+from bioadc.cosim.design.words import NONSENSE, Misfit, Observed, Observer, check_events
 from bioadc.cosim.engines.engine import Words
 from bioadc.cosim.hdl.design import Design
-from bioadc.cosim.own.diagnosis import inverted_line
-from bioadc.cosim.own.parts import Part, with_part
-from bioadc.cosim.own.reading import Reading
-from bioadc.cosim.own.words import NONSENSE, Misfit, Observed, Observer, check_events
 
 _SIGMAS = 5
 _STRAY_STEPS = 0.65  # an ideal quantiser's 0.29, and room to spare
@@ -55,7 +55,7 @@ class SteadyCoding(UniformCoding):
 
 
 @dataclass(frozen=True)
-class OwnRtl(Part):
+class UserRtl(Part):
     """`words` is None for packets. `response` is None where the chain's own filter stands."""
 
     keeps_analog_half = True
@@ -110,7 +110,7 @@ def fit_rtl(reading: Reading) -> tuple[Chain, Design]:
     if not isinstance(ours.coding, UniformCoding):
         _check_packets(chain, reading, design)
         return with_part(
-            chain, OwnRtl, rtl_notes=reading.notes, rtl_record=json.dumps(record)
+            chain, UserRtl, rtl_notes=reading.notes, rtl_record=json.dumps(record)
         ), design
 
     filters = ours.digital_gain(np.ones(1)) is not None
@@ -153,7 +153,7 @@ def fit_rtl(reading: Reading) -> tuple[Chain, Design]:
     record["words"] = {**shape, **values, "origin": origins}
     fitted = with_part(
         chain,
-        OwnRtl,
+        UserRtl,
         words=coding,
         response=response,
         rtl_notes=(*reading.notes, _note(coding, seen.clocks, origins)),

@@ -5,9 +5,9 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
+from bioadc.cosim.design.words import Misfit
+from bioadc.cosim.design.wrapper import FLIPS, Wrapper
 from bioadc.cosim.hdl.design import Design
-from bioadc.cosim.own.words import Misfit
-from bioadc.cosim.own.wrapper import FLIPS, Wrapper
 
 _MOST_LINES = 24
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from bioadc.base.errors import BioadcError
 from bioadc.cosim.chains.chain import Chain
-from bioadc.cosim.own.table import Table
+from bioadc.cosim.design.table import Table
 
 
 def assemble(chain: Chain, tables: Mapping[str, Table], solver: str | None) -> Chain:
@@ -15,11 +15,11 @@ def assemble(chain: Chain, tables: Mapping[str, Table], solver: str | None) -> C
         )
     # Imported here, because a run without a netlist should not wait for the solvers.
     if "converter" in tables:
-        from bioadc.cosim.own.converter import with_converter
+        from bioadc.cosim.design.converter import with_converter
 
         chain = with_converter(chain, tables["converter"], solver, own_rtl="rtl" in tables)
     if "front_end" in tables:
-        from bioadc.cosim.own.front_end import with_front_end
+        from bioadc.cosim.design.front_end import with_front_end
 
         chain = with_front_end(chain, tables["front_end"])
     return chain

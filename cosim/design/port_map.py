@@ -8,9 +8,9 @@ from bioadc.analog_models.loop import Pinout
 from bioadc.base.builds import log
 from bioadc.base.errors import BioadcError, unknown
 from bioadc.base.units import parse_si
+from bioadc.cosim.design.table import Table
 from bioadc.cosim.hdl.interface import Expression, Port
-from bioadc.cosim.hdl.own_module import OwnModule
-from bioadc.cosim.own.table import Table
+from bioadc.cosim.hdl.user_module import UserModule
 
 #: What we make of `comparator` for a decimator that comes without the feedback flip-flop.
 FEEDBACK = {"dac": "bitstream", "pump_up": "bitstream", "pump_down": "not_bitstream"}
@@ -73,7 +73,7 @@ class Pins:
 class PortMap:
     """Where they lack, we supply the `feedback` flip-flop, `sample` and (by `every`) a valid."""
 
-    module: OwnModule
+    module: UserModule
     pins: Pins
     every: int | None = None
     inputs: dict[str, Line] = field(default_factory=dict)
@@ -101,7 +101,7 @@ class PortMap:
         return widths | {name: line.width for name, line in self.outputs.items()}
 
 
-def map_ports(module: OwnModule, pins: Pins, rtl: Table, every: int | None) -> PortMap:
+def map_ports(module: UserModule, pins: Pins, rtl: Table, every: int | None) -> PortMap:
     """Without a design file, an input that the chain does not know is held low."""
     mapper = _Mapper(PortMap(module, pins, every), rtl)
     mapper.map_outputs()

@@ -14,7 +14,7 @@ from bioadc.base.text import printable
 from bioadc.base.units import USUAL_UNITS, parse_si
 from bioadc.cosim.chains.chain import Chain
 from bioadc.cosim.chains.presets import Parameter
-from bioadc.cosim.own.table import Table
+from bioadc.cosim.design.table import Table
 
 _NODE = r"(?:[^\s(),]|\([^\s(),]*\))+"  # KiCad has names such as Net-(R1-Pad1)
 _TERM = re.compile(

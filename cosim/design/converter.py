@@ -24,12 +24,12 @@ from bioadc.base.units import format_si
 from bioadc.cosim.chains.chain import Chain
 from bioadc.cosim.chains.coding import UniformCoding
 from bioadc.cosim.chains.presets import Parameter
+from bioadc.cosim.design import netlist_keys as keys
+from bioadc.cosim.design.converter_check import Listener, disagreement
+from bioadc.cosim.design.converter_keys import MOST_PIN_BITS, read_wiring
+from bioadc.cosim.design.parts import Part, with_part
+from bioadc.cosim.design.table import Table
 from bioadc.cosim.hdl.design import Design
-from bioadc.cosim.own import netlist_keys as keys
-from bioadc.cosim.own.converter_check import Listener, disagreement
-from bioadc.cosim.own.converter_keys import MOST_PIN_BITS, read_wiring
-from bioadc.cosim.own.parts import Part, with_part
-from bioadc.cosim.own.table import Table
 
 log = logging.getLogger("bioadc")
 
@@ -61,7 +61,7 @@ def with_converter(chain: Chain, table: Table, solver: str | None, *, own_rtl: b
     steps = table.number("steps", "", 4, 1e5)
     return with_part(
         chain,
-        OwnConverter,
+        UserConverter,
         wiring=wiring,
         solver=solver,
         solver_reason=reason,
@@ -146,7 +146,7 @@ def _choose(wiring: Wiring, asked: str | None) -> tuple[str, str]:
 
 
 @dataclass(frozen=True, kw_only=True)
-class OwnConverter(Part):
+class UserConverter(Part):
     wiring: Wiring = None  # type: ignore[assignment]
     solver: str = "native"
     solver_reason: str = ""

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
+from bioadc.cosim.design.port_map import FEEDBACK, Line, PortMap
 from bioadc.cosim.hdl.design import Design, module_name
 from bioadc.cosim.hdl.yosys_text import YosysText, wrapped_text
-from bioadc.cosim.own.port_map import FEEDBACK, Line, PortMap
 
 #: Inputs for finding out about the words: the clock, within `every`, after which one is read;
 #: whether a `sample` that we supply stays high; and which lines are inverted.

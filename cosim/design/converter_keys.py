@@ -8,8 +8,8 @@ from dataclasses import replace
 from bioadc.analog_models.circuit.cards import Deck
 from bioadc.analog_models.circuit.wiring import Drive, Sense, Wiring
 from bioadc.base.errors import BioadcError, unknown
-from bioadc.cosim.own import netlist_keys as keys
-from bioadc.cosim.own.table import Table
+from bioadc.cosim.design import netlist_keys as keys
+from bioadc.cosim.design.table import Table
 
 _NUMBERS = ("clock", "full_scale", "steps")
 _KEYS = ("netlist", "input", *_NUMBERS, "drive", "sense", "parameters", "mismatch", "limits")
