@@ -20,7 +20,7 @@ from bioadc.base.progress import progress_bar
 from bioadc.base.tables import write_columns
 from bioadc.base.workers import run_jobs
 from bioadc.commands.reproduce.report import reproduction_report
-from bioadc.cosim.chains import CHAINS, chain_class, is_ours
+from bioadc.cosim.chains import CHAINS, chain_class, is_built_in
 from bioadc.cosim.chains.chain import Chain
 from bioadc.lab.design_file import flatten, read_config
 from bioadc.lab.inputs import files_read
@@ -135,7 +135,7 @@ def _labs(chain: str | None, set: Settings | None, config: PathLike | None) -> l
 
 
 def _published_name(chain: Chain) -> str:
-    if not is_ours(type(chain)):
+    if not is_built_in(type(chain)):
         raise BioadcError(f"{chain.name} has no paper to reproduce; `bioadc measure` measures it")
     return chain.name
 
