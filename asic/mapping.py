@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from bioadc.asic.cells import Cell, Control, Library
-from bioadc.base.builds import cached, run_yosys, yosys_version
+from bioadc.base.builds import cached
+from bioadc.base.tools import YOSYS, run_yosys
 
 #: A gate takes about as much power as one flip-flop's clock, and the area of two multiplexers.
 LEAST_GATED = 4
@@ -79,7 +80,7 @@ def map_to_cells(
             (folder / name).write_text(text, encoding="utf-8")
         run_yosys(script, folder)
 
-    folder = cached("cells", [script, *sources.values(), yosys_version()], build)
+    folder = cached("cells", [script, *sources.values(), YOSYS.identity()], build)
     return json.loads((folder / "netlist.json").read_bytes())["modules"]
 
 

@@ -2,17 +2,15 @@
 
 import gzip
 import re
-import shutil
-import subprocess
 from pathlib import Path
 from typing import Any
 
 from bioadc.asic.cells import Library
 from bioadc.asic.constraints import Clocking, clock_name
 from bioadc.asic.netlist import GateNetlist
-from bioadc.base.builds import first_error
 from bioadc.base.errors import BioadcError
 from bioadc.base.scratch import Scratch
+from bioadc.base.tools import OPENSTA, first_error
 
 _PATIENCE_S = 600
 _SCRIPT = """\
@@ -28,15 +26,11 @@ worst hold -path_delay min
 """
 
 
-def find_opensta() -> str | None:
-    return shutil.which("sta") or shutil.which("opensta")
-
-
 def timing(
     netlist: GateNetlist, library: Library, clocking: Clocking, files: dict[str, str]
 ) -> dict[str, Any] | None:
     """`files` are `netlist.v` and `constraints.sdc`. None without OpenSTA."""
-    if not (program := find_opensta()):
+    if not OPENSTA.find():
         return None
     cells = [name for name in clocking.cells if name in clocking.periods_s(netlist)]
     script = _SCRIPT.format(top=netlist.top) + "".join(_least_delays(cells)) + "puts finished\n"
@@ -47,18 +41,8 @@ def timing(
         )
         for name, text in {**files, "run.tcl": script}.items():
             Path(scratch, name).write_text(text, encoding="utf-8")
-        try:
-            done = subprocess.run(
-                [program, "-no_init", "-no_splash", "-exit", "run.tcl"],
-                cwd=scratch,
-                input="",
-                capture_output=True,
-                text=True,
-                errors="replace",
-                timeout=_PATIENCE_S,
-            )
-        except subprocess.TimeoutExpired:
-            raise BioadcError(f"OpenSTA still ran after {_PATIENCE_S} s") from None
+        options = ["-no_init", "-no_splash", "-exit", "run.tcl"]
+        done = OPENSTA.capture(options, Path(scratch), timeout_s=_PATIENCE_S)
     output = done.stdout + done.stderr
     if "finished" not in output.split() or re.search(r"(?m)^Error: (?!cells\.lib)", output):
         raise BioadcError(f"OpenSTA failed: {first_error(output)}")

@@ -18,7 +18,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bioadc.base.builds import run_yosys
+from bioadc.base.tools import run_yosys
 from bioadc.cosim.benches.runner import run_scenarios
 from bioadc.cosim.benches.suites import suite_of
 from bioadc.cosim.chains import CHAINS, chain_class

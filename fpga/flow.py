@@ -5,12 +5,11 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
-from bioadc.base.builds import run_tool
 from bioadc.base.progress import progress_bar
 from bioadc.fpga.families import Family
 from bioadc.fpga.sdf import read_sdf
 from bioadc.fpga.self_timing import delay_report
-from bioadc.fpga.tools import tool_command
+from bioadc.fpga.tools import installed_tool
 from bioadc.fpga.top import Top
 
 TOP = "top"
@@ -34,7 +33,7 @@ class Flow:
         )
         self._sources = {name: text for name, text in plan.files.items() if name.endswith(_SOURCES)}
         self._steps = {
-            name: [*tool_command(name, family, tools), *(_LOGS.get(each, each) for each in rest)]
+            installed_tool(name, family, tools): [_LOGS.get(each, each) for each in rest]
             for name, *rest in json.loads(plan.files[f"build_{TOP}.json"])["commands"]
         }
 
@@ -44,9 +43,9 @@ class Flow:
             (folder / name).write_text(text, encoding="utf-8")
         with progress_bar("building", len(self._steps), wanted=progress) as bar:
             bar.delay = 0
-            for name, command in self._steps.items():
-                bar.set_description_str(name)
-                run_tool(name, command, folder)
+            for tool, arguments in self._steps.items():
+                bar.set_description_str(tool.name)
+                tool.run(arguments, folder)
                 bar.update()
         figures = self._size(folder) | self._timing(folder, settle_s)
         for suffix in _BULKY:

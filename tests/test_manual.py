@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from bioadc.asic.opensta import find_opensta
+from bioadc.base.tools import OPENSTA
 from bioadc.cli import main
 
 ROOT = Path(__file__).parents[1]
@@ -53,7 +53,7 @@ def test_the_readme(capsys):
 
 
 def test_the_first_page(capsys, recordings, tmp_path):
-    if not (find_opensta() and Path("/usr/share/qflow/tech/osu018").is_dir()):
+    if not (OPENSTA.find() and Path("/usr/share/qflow/tech/osu018").is_dir()):
         pytest.skip("on Debian: apt-get install opensta qflow-tech-osu018")
     (tmp_path / "mitdb").symlink_to(recordings / "mitdb")
     run_page("docs/start.md", capsys)

@@ -14,9 +14,9 @@ import cloudpickle
 
 from bioadc.analog_models.loop import Loop
 from bioadc.base.arrays import Samples
-from bioadc.base.builds import first_error
 from bioadc.base.errors import BioadcError
 from bioadc.base.scratch import Scratch
+from bioadc.base.tools import first_error
 from bioadc.cosim.engines.engine import Engine, Words
 from bioadc.cosim.engines.simulators import SIMULATORS, WAVES_FILE
 from bioadc.cosim.hdl.design import Design

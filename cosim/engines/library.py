@@ -5,17 +5,18 @@ from functools import cache
 from pathlib import Path
 
 from bioadc.analog_models.loop import Pinout
-from bioadc.base.builds import cached, compiler, log, run_tool, yosys_version
+from bioadc.base.builds import cached, log
+from bioadc.base.tools import COMPILER, VERILATOR, YOSYS
 from bioadc.cosim.engines import cxxrtl, verilated
 from bioadc.cosim.engines.model import FLAGS, Model
 from bioadc.cosim.hdl.design import Design
 
 _HERE = Path(__file__).parent
+_BUILDERS = ("library", "model", "cxxrtl", "verilated", "verilator")
 
 
 def build_library(design: Design, pinout: Pinout, given: Model | None = None) -> Path:
     """`given` stands in for the design's own Verilog."""
-    cxx = compiler()
 
     def build(folder: Path) -> None:
         log.info("Compiling %s for the native engine; it is kept for next time.", design.top)
@@ -24,17 +25,19 @@ def build_library(design: Design, pinout: Pinout, given: Model | None = None) ->
         for name, text in model.files.items():
             (folder / name).write_text(text, encoding="utf-8")
         (folder / "ports.h").write_text(_ports_header(design, pinout, model))
-        command = [*cxx, *FLAGS, "-shared", "-I.", str(_HERE / "driver.cpp"), *model.arguments]
-        run_tool("the C++ compiler", [*command, "-o", "core.so"], folder)
+        arguments = [*FLAGS, "-shared", "-I.", str(_HERE / "driver.cpp"), *model.arguments]
+        COMPILER.run([*arguments, "-o", "core.so"], folder)
 
     texts = [*_recipe(), *(given.files.values() if given else ())]
-    tools = [*cxx, yosys_version(), platform.machine()]
+    # Most designs do not need Verilator, so it may be missing.
+    used = [COMPILER, YOSYS, VERILATOR] if VERILATOR.find() else [COMPILER, YOSYS]
+    tools = [*(tool.identity() for tool in used), platform.machine()]
     return cached("native", [repr(design), repr(pinout), *texts, *tools], build) / "core.so"
 
 
 @cache
 def _recipe() -> tuple[str, ...]:
-    files = [_HERE / f"{name}.py" for name in ("library", "model", "cxxrtl", "verilated")]
+    files = [_HERE / f"{name}.py" for name in _BUILDERS]
     files += sorted([*_HERE.glob("*.cpp"), *_HERE.glob("*.h")])
     return tuple(each.read_text(encoding="utf-8") for each in files)
 

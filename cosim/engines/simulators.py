@@ -5,19 +5,17 @@ gives Icarus -g2012.
 """
 
 import os
-import shlex
-import shutil
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
-from bioadc.base.builds import cached, compiler, log, package_folder, run_tool
+from bioadc.base.builds import cached, log
 from bioadc.base.errors import BioadcError
+from bioadc.base.tools import COMPILER, ICARUS, VERILATOR, VVP
+from bioadc.cosim.engines.verilator import verilate
 from bioadc.cosim.hdl.design import Design
-from bioadc.cosim.hdl.verilator import language, run_verilator
 
 #: A simulator built with `waves` writes this file in the folder where it is started.
 WAVES_FILE = "dump.vcd"
@@ -41,51 +39,33 @@ class Simulation:
 def _verilator(design: Design, waves: bool) -> Simulation:
     from cocotb_tools import config
 
-    root, libraries = package_folder("verilator"), config.libs_dir
-    cxx = shlex.join(compiler())
-    verilate = [
-        *("--cc", "--exe", "--vpi", "--public-flat-rw"),
-        *("--no-timing", "-Wno-fatal", "-Wno-lint", "-Wno-style"),
-        *("--timescale-override", _TIMESCALE, *language(design.systemverilog)),
-        *("--top-module", design.top, "--prefix", "Vtop", "-o", "simulator", "-Mdir", "."),
-        *("-LDFLAGS", shlex.join([f"-Wl,-rpath,{libraries}", f"-L{libraries}"])),
-        *("-LDFLAGS", "-lcocotbvpi_verilator", "-CFLAGS", "-DVL_TIME_STAMP64"),
-        *(["--trace"] if waves else []),
-        *("verilator.cpp", "design.v"),
-    ]  # fmt: skip
-    # The wheel's makefile names the tools of the machine that built it.
-    make = [
-        *("make", "-f", "Vtop.mk", f"-j{os.cpu_count()}", f"VM_TRACE={waves:d}", "AR=ar"),
-        *(f"CXX={cxx}", f"LINK={cxx}", f"PYTHON3={sys.executable}", "CFG_CXXFLAGS_PCH_I=-include"),
-        "OPT_GLOBAL=-O1",
-    ]
-
-    tools = [str(root), cxx, version("verilator"), version("cocotb")]
-
-    def compile_in(folder: Path) -> None:
-        run_tool("the C++ compiler", make, folder, {"VERILATOR_ROOT": str(root), "MAKEFLAGS": ""})
-
-    def keep_runtime(folder: Path, kept: Path) -> None:
-        compile_in(folder)
-        for each in folder.glob("verilated*.o"):
-            shutil.copy(each, kept)
+    options = ["--vpi", "--public-flat-rw", "--timescale-override", _TIMESCALE, "--prefix", "Vtop"]
+    flags = ["-std=c++17", "-Os", "-w", "-DVL_TIME_STAMP64"]
+    runtime = ["verilated_dpi", "verilated_vpi"]
+    if waves:
+        options.append("--trace")
+        runtime.append("verilated_vcd_c")
+    libraries = config.libs_dir
+    main = [f"-DVM_TRACE={waves:d}", f"-DVM_TRACE_VCD={waves:d}", "main.cpp"]
+    link = [f"-Wl,-rpath,{libraries}", f"-L{libraries}", "-lcocotbvpi_verilator", "-o", "simulator"]
 
     def build(folder: Path) -> None:
-        _require("make", "make")
         log.info("Compiling %s with Verilator; it is kept for next time.", design.top)
         (folder / "design.v").write_text(design.verilog, encoding="utf-8")
-        main = config.share_dir / "lib" / "verilator" / "verilator.cpp"
-        (folder / main.name).write_bytes(main.read_bytes() + _EXACT_TIME.encode())
-        run_verilator(verilate, folder)
-        # Verilator's own runtime takes longer to compile than a design, and is the same for all.
-        runtime = cached("verilator-vpi", [*tools, str(waves)], partial(keep_runtime, folder))
-        for each in runtime.iterdir():
-            shutil.copy(each, folder)
-        compile_in(folder)
-        for leftover in (*folder.glob("*.[oad]"), *folder.glob("*.gch")):
-            leftover.unlink()
+        source = config.share_dir / "lib" / "verilator" / "verilator.cpp"
+        (folder / "main.cpp").write_bytes(source.read_bytes() + _EXACT_TIME.encode())
+        COMPILER.run([*main, *verilate(design, folder, options, flags, runtime), *link], folder)
 
-    inputs = [design.verilog, *verilate, *tools]
+    tools = [VERILATOR.identity(), COMPILER.identity(), version("cocotb")]
+    inputs = [
+        design.verilog,
+        design.top,
+        str(design.systemverilog),
+        *options,
+        *flags,
+        *link,
+        *tools,
+    ]
     command = [str(cached("verilator", inputs, build) / "simulator")]
     env = _environment(design) | {"COCOTB_TRUST_INERTIAL_WRITES": "1"}
     return Simulation([*command, "--trace"] if waves else command, env)
@@ -94,38 +74,23 @@ def _verilator(design: Design, waves: bool) -> Simulation:
 def _icarus(design: Design, waves: bool) -> Simulation:
     from cocotb_tools import config
 
-    iverilog, vvp = _require("iverilog", "iverilog"), _require("vvp", "iverilog")
-    command = [
-        iverilog,
-        "-g2012" if design.systemverilog else "-g2005",
-        "-f",
-        "options",
-        "-s",
-        design.top,
-        "-o",
-        "design.vvp",
-        "design.v",
-    ]
+    language = "-g2012" if design.systemverilog else "-g2005"
+    arguments = [language, "-f", "options", "-s", design.top, "-o", "design.vvp", "design.v"]
     dump = f'module bioadc_dump; initial begin $dumpfile("{WAVES_FILE}"); $dumpvars(0, {design.top}); end endmodule\n'  # noqa: E501
     if waves:
-        command += ["-s", "bioadc_dump", "dump.v"]
+        arguments += ["-s", "bioadc_dump", "dump.v"]
 
     def build(folder: Path) -> None:
         (folder / "design.v").write_text(design.verilog, encoding="utf-8")
         (folder / "dump.v").write_text(dump, encoding="utf-8")
         (folder / "options").write_text(f"+timescale+{_TIMESCALE}\n")
-        run_tool("Icarus", command, folder)
+        ICARUS.run(arguments, folder)
 
-    installed = str(os.stat(iverilog).st_mtime_ns)
-    compiled = cached("icarus", [design.verilog, *command, installed], build) / "design.vvp"
-    start = [vvp, "-n", "-m", config.lib_entry("vpi", "icarus"), str(compiled)]
+    compiled = (
+        cached("icarus", [design.verilog, *arguments, ICARUS.identity()], build) / "design.vvp"
+    )
+    start = [*VVP.command(), "-n", "-m", config.lib_entry("vpi", "icarus"), str(compiled)]
     return Simulation([*start, "-vcd" if waves else "-none"], _environment(design))
-
-
-def _require(tool: str, package: str) -> str:
-    if path := shutil.which(tool):
-        return path
-    raise BioadcError(f"{tool} is not installed; install it with `apt install {package}`")
 
 
 def _environment(design: Design) -> dict[str, str]:

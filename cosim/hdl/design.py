@@ -8,7 +8,8 @@ from pathlib import Path
 
 from amaranth.lib import wiring
 
-from bioadc.base.builds import cached, run_yosys, source_digest, yosys_version
+from bioadc.base.builds import cached, source_digest
+from bioadc.base.tools import YOSYS, run_yosys
 from bioadc.cosim.hdl.elaboration import Elaborated, elaborate
 from bioadc.cosim.hdl.verilog_text import ModuleText
 from bioadc.cosim.hdl.yosys_text import YosysText, yosys_text
@@ -86,7 +87,7 @@ def remembered(key: str, sources: Iterable[Path], make: Callable[[], Design]) ->
         (folder / "design.json").write_text(json.dumps(asdict(make())), encoding="utf-8")
 
     code = source_digest(*sources, Path(__file__).parent)
-    folder = cached("design", [key, code, version("amaranth"), yosys_version()], build)
+    folder = cached("design", [key, code, version("amaranth"), YOSYS.identity()], build)
     return Design(**json.loads((folder / "design.json").read_bytes()) | {"watched": ()})
 
 
@@ -100,6 +101,6 @@ def printed(core: Elaborated, top: str) -> ModuleText:
         (folder / "design.il").write_text(core.rtlil, encoding="utf-8")
         run_yosys(_TO_NETLIST, folder)
 
-    folder = cached("netlist", [core.rtlil, _TO_NETLIST, yosys_version()], build)
+    folder = cached("netlist", [core.rtlil, _TO_NETLIST, YOSYS.identity()], build)
     netlist = json.loads((folder / "netlist.json").read_bytes())["modules"]["top"]
     return ModuleText(netlist, top, list(core.inputs), list(core.outputs))

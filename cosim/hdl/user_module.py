@@ -5,14 +5,14 @@ import json
 import re
 import shutil
 from collections.abc import Collection, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
 
-from bioadc.base.builds import cached, run_yosys, yosys_version
+from bioadc.base.builds import cached
 from bioadc.base.errors import BioadcError, unknown
 from bioadc.base.files import file_digests, read_text
+from bioadc.base.tools import YOSYS, ToolFailure, run_yosys
 from bioadc.cosim.hdl.file_list import FileList
 from bioadc.cosim.hdl.interface import Port, interface, is_valid
 from bioadc.cosim.hdl.sources import MAX_BYTES, Sources, read_sources
@@ -116,7 +116,7 @@ def _elaborated(
             (folder / name).unlink()
 
     digests = file_digests(data.values(), Path()).values()
-    folder = cached("own-module", [text, *scripts, overrides, *digests, yosys_version()], build)
+    folder = cached("own-module", [text, *scripts, overrides, *digests, YOSYS.identity()], build)
     if (folder / "own.il").exists():
         return UserModule(top, ports, parameters, _netlist(folder))
     number, what = json.loads((folder / "complaint.json").read_bytes())
@@ -132,17 +132,25 @@ def _elaborated(
 def _run_either(scripts: list[str], folder: Path) -> None:
     """slang reads more of the language, and Yosys' own reader more of what old Verilog does.
 
-    But that one takes a misspelt name for a new wire.
+    But that one takes a misspelt name for a new wire. A complaint is kept in the cache, so a
+    failure that may pass, such as a lack of memory, is raised instead.
     """
-    try:
-        run_yosys(scripts[0], folder)
-    except BioadcError as error:
-        found = _COMPLAINT.search((folder / "build.log").read_text(encoding="utf-8"))
-        number, what = found.groups() if found else (1, re.split(r" at /| \(see ", str(error))[0])
+    if failure := _source_error(scripts[0], folder):
+        found = _COMPLAINT.search(failure.output)
+        number, what = found.groups() if found else (1, re.split(r" at /| \(see ", str(failure))[0])
         (folder / "complaint.json").write_text(json.dumps([int(number), what]))
         if "undeclared" not in what:
-            with suppress(BioadcError):
-                run_yosys(scripts[1], folder)
+            _source_error(scripts[1], folder)
+
+
+def _source_error(script: str, folder: Path) -> ToolFailure | None:
+    try:
+        run_yosys(script, folder)
+    except ToolFailure as failure:
+        if not failure.lies_in_source:
+            raise
+        return failure
+    return None
 
 
 @lru_cache(maxsize=4)

@@ -5,8 +5,6 @@ operators for unsigned ones. Those lines are written again here, with its other 
 """
 
 import re
-import shutil
-import subprocess
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from pathlib import Path
@@ -14,6 +12,7 @@ from pathlib import Path
 from bioadc.base.errors import BioadcError, unknown
 from bioadc.base.files import read_text
 from bioadc.base.scratch import Scratch
+from bioadc.base.tools import GHDL, ToolFailure
 from bioadc.cosim.hdl.sources import MAX_BYTES, is_keyword
 
 _PATIENCE_S = 120
@@ -39,8 +38,8 @@ _REPAIRS = {
 
 
 def verilog_of(files: Sequence[Path], top: str | None, generics: Mapping[str, str]) -> str:
-    if not shutil.which("ghdl"):
-        raise BioadcError(f"{files[0]} is VHDL, which needs GHDL; install it: apt install ghdl")
+    if not GHDL.find():
+        raise BioadcError(f"{files[0]} is VHDL, which needs GHDL; install it: {GHDL.get}")
     texts = tuple((str(path), read_text(path, MAX_BYTES, "check rtl.files")) for path in files)
     return _synthesised(texts, top, tuple(generics.items()))
 
@@ -62,8 +61,8 @@ def _synthesised(
             options = [f"--std={standard}", "-fsynopsys", "-frelaxed"]
             try:
                 return _netlist(Path(scratch), options, list(names), top, dict(generics))
-            except subprocess.CalledProcessError as error:
-                complaints.append(error.stderr)
+            except ToolFailure as error:
+                complaints.append(error.output)
     raise _error(min(complaints, key=lambda text: len(_errors(text))), names)
 
 
@@ -78,18 +77,11 @@ def _netlist(
     folder: Path, options: list[str], files: list[str], top: str | None, generics: dict[str, str]
 ) -> str:
     def ghdl(command: str, *arguments: str) -> str:
-        try:
-            return subprocess.run(
-                ["ghdl", command, *options, *arguments],
-                cwd=folder,
-                input="",
-                capture_output=True,
-                encoding="latin-1",
-                timeout=_PATIENCE_S,
-                check=True,
-            ).stdout
-        except subprocess.TimeoutExpired:
-            raise BioadcError(f"GHDL still ran after {_PATIENCE_S} s; look for a loop") from None
+        line = [command, *options, *arguments]
+        done = GHDL.capture(line, folder, timeout_s=_PATIENCE_S, encoding="latin-1")
+        if done.returncode:
+            raise ToolFailure("GHDL failed", done.stderr, done.returncode)
+        return done.stdout
 
     entities = re.findall(r"(?m)^entity (\w+)( \*\*)?", ghdl("-f", *files))
     designs = [name for name, has_no_ports in entities if not has_no_ports]

@@ -6,8 +6,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from bioadc.base.builds import cached, run_yosys, yosys_version
+from bioadc.base.builds import cached
 from bioadc.base.errors import BioadcError
+from bioadc.base.tools import YOSYS, run_yosys
 from bioadc.cosim.hdl.elaboration import Elaborated
 from bioadc.cosim.hdl.netlist import CLOCK_PINS, rising_edges_only
 
@@ -95,7 +96,7 @@ def _flat(reading: str, files: Mapping[str, str], top: str) -> tuple[YosysText, 
         netlist = json.loads((folder / "netlist.json").read_bytes())["modules"][top]
         (folder / "rising.json").write_text(json.dumps(rising_edges_only(netlist)))
 
-    folder = cached("flat", [*files.values(), script, yosys_version()], build)
+    folder = cached("flat", [*files.values(), script, YOSYS.identity()], build)
     text, unknowns, rising = (
         (folder / name).read_text(encoding="utf-8")
         for name in ("design.v", "unknowns.v", "rising.json")

@@ -8,8 +8,8 @@ from bioadc.asic.cells import read_library
 from bioadc.asic.energy import Energies
 from bioadc.asic.liberty import truth_table
 from bioadc.asic.libraries import find_library
-from bioadc.base.builds import run_yosys
 from bioadc.base.errors import BioadcError
+from bioadc.base.tools import run_yosys
 from bioadc.lab.settings import prepare
 
 # Two cells and a flip-flop whose tables are flat, or straight lines, in pF, ns and pJ.

@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 import bioadc
-from bioadc.base.builds import run_yosys
+from bioadc.base.tools import run_yosys
 from bioadc.cli import main
 
 ROOT = Path(__file__).parents[2]

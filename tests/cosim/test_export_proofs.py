@@ -9,8 +9,8 @@ import json
 
 import pytest
 
-from bioadc.base.builds import run_yosys
 from bioadc.base.errors import BioadcError
+from bioadc.base.tools import run_yosys
 from bioadc.commands.verilog.cores import CORES, build_core
 from bioadc.cosim.chains import CHAINS, chain_class
 from bioadc.cosim.hdl.design import module_text

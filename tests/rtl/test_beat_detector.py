@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from amaranth.sim import Simulator
 
-from bioadc.base.builds import run_yosys
+from bioadc.base.tools import run_yosys
 from bioadc.cosim.hdl.design import generate
 from bioadc.rtl.beat_detector import FILTER_DELAY, BeatDetector
 

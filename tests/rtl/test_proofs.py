@@ -11,7 +11,7 @@ import pytest
 from amaranth import ClockDomain, Module, Value
 from amaranth.back import rtlil
 
-from bioadc.base.builds import run_yosys
+from bioadc.base.tools import run_yosys
 from bioadc.rtl import charge_logic, handshake
 from bioadc.rtl.calibration import Calibration
 from bioadc.rtl.charge_logic import ChargeLogic

@@ -12,12 +12,16 @@ def describe(parser: argparse.ArgumentParser) -> None:
     """It has no options."""
 
 
+def _missing(tool: dict[str, str]) -> str:
+    return f"MISSING: {tool['get']}"
+
+
 def run(args: Arguments) -> Result:
     from bioadc.commands.doctor import api
 
     found = api.doctor()
     rows = [
-        (each["name"], each["gives"], each["found"] or f"MISSING: {each['get']}")
+        (each["name"], each["gives"], each["version"] or each["found"] or _missing(each))
         for each in found["tools"]
     ]
     table = columns([("Tool", "For", "Found"), *rows])

@@ -1,11 +1,9 @@
 """Starts a design in Icarus with every register unknown, and sees whether an X is ever used."""
 
-import shutil
-import subprocess
 from pathlib import Path
 
-from bioadc.base.builds import run_tool
 from bioadc.base.scratch import Scratch
+from bioadc.base.tools import ICARUS, VVP, ToolTimeout
 from bioadc.cosim.benches.behaviour.subject import Subject
 from bioadc.cosim.benches.monitor import Violation
 from bioadc.cosim.benches.suite import Skip
@@ -41,8 +39,8 @@ endmodule
 
 def unknown_power_up(it: Subject, design: Design) -> None:
     """`design` has its unknowns. An X in the first words, or in a word not yet valid, is none."""
-    if not shutil.which("iverilog"):
-        raise Skip("only Icarus knows X; install it: apt install iverilog")
+    if not ICARUS.find():
+        raise Skip(f"only Icarus knows X; install it: {ICARUS.get}")
     judged_from = (it.start_up + it.settling + 2) * it.clocks
     if judged_from > _MOST_CLOCKS:
         raise Skip(f"it takes Icarus over {_MOST_CLOCKS:.0e} clocks")
@@ -69,19 +67,13 @@ def unknown_power_up(it: Subject, design: Design) -> None:
     )
     with Scratch() as scratch:
         Path(scratch, "bench.v").write_text(f"{design.verilog}\n{bench}", encoding="utf-8")
-        run_tool("Icarus", ["iverilog", "-g2005", "-s", "bench", "bench.v"], Path(scratch))
+        ICARUS.run(["-g2005", "-s", "bench", "bench.v"], Path(scratch))
         try:
-            said = subprocess.run(
-                ["vvp", "-n", "a.out"],
-                cwd=scratch,
-                input=b"",
-                capture_output=True,
-                timeout=_PATIENCE_S,
-            ).stdout.split()
-        except subprocess.TimeoutExpired:
+            said = VVP.capture(["-n", "a.out"], Path(scratch), timeout_s=_PATIENCE_S).stdout.split()
+        except ToolTimeout:
             raise Skip(f"Icarus takes over {_PATIENCE_S} s") from None
-    if said[:1] != [b"done"]:
-        pin = said[0].decode() if said else "an output"
+    if said[:1] != ["done"]:
+        pin = said[0] if said else "an output"
         raise Violation(
             f"{pin} is still X after {judged_from // it.clocks} words: a register that it rests "
             "on has no reset and no initial value"

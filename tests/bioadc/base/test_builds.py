@@ -3,9 +3,6 @@ import subprocess
 import sys
 import time
 
-import pytest
-
-from bioadc import BioadcError
 from bioadc.base import builds
 
 BUILDER = """
@@ -54,11 +51,3 @@ def test_the_inputs_name_the_folder(tmp_path, monkeypatch):
     made = []
     folders = [builds.cached("test", [text], made.append) for text in "aba"]
     assert folders[0] == folders[2] != folders[1] and len(made) == 2
-
-
-def test_without_a_compiler_it_says_what_to_install(tmp_path, monkeypatch):
-    monkeypatch.setenv("PATH", str(tmp_path))
-    monkeypatch.delenv("CXX", raising=False)
-    monkeypatch.setattr(builds, "find_spec", lambda name: None)
-    with pytest.raises(BioadcError, match=r"no C\+\+ compiler.*apt install g\+\+"):
-        builds.compiler()

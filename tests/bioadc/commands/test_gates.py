@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 import bioadc
-from bioadc.asic.opensta import find_opensta
+from bioadc.base.tools import OPENSTA
 
 OSU = Path("/usr/share/qflow/tech/osu018/osu018_stdcells.lib")
 SKY130 = Path(__file__).parents[4] / "shared/cells/sky130_fd_sc_hd__tt_025C_1v80.lib.gz"
@@ -12,7 +12,7 @@ EXAMPLES = Path(__file__).parents[3] / "examples/rtl"
 
 pytestmark = [
     pytest.mark.skipif(not OSU.is_file(), reason="on Debian: apt-get install qflow-tech-osu018"),
-    pytest.mark.skipif(not find_opensta(), reason="on Debian: apt-get install opensta"),
+    pytest.mark.skipif(not OPENSTA.find(), reason="on Debian: apt-get install opensta"),
 ]
 
 

@@ -15,12 +15,11 @@ from amaranth.lib import wiring
 from amaranth.sim import Simulator
 
 import bioadc
-from bioadc.base.builds import run_yosys
+from bioadc.base.tools import VERILATOR, run_yosys
 from bioadc.cli import main
 from bioadc.commands.verilog.cores import CORES, build_core
 from bioadc.cosim.chains import CHAINS, chain_class
 from bioadc.cosim.hdl.elaboration import ports
-from bioadc.cosim.hdl.verilator import run_verilator
 
 CASES = {name: (name, {}) for name in (*CHAINS, *CORES)} | {
     "options": ("lc-current", {"adaptive.doublings": 2, "beats.detect": True, "timer.rate": 250}),
@@ -47,10 +46,10 @@ def exports(tmp_path_factory):
 def test_verilator_finds_nothing_but_what_is_waived(exports, case, tmp_path):
     path = exports[case]
     waivers, log = path.with_suffix(".vlt"), tmp_path / "build.log"
-    run_verilator(["--lint-only", "-Wall", str(waivers), str(path)], tmp_path)
+    VERILATOR.run(["--lint-only", "-Wall", str(waivers), str(path)], tmp_path)
     assert "%" not in log.read_text()
     if entries := waivers.read_text().count("lint_off"):
-        run_verilator(["--lint-only", "-Wall", "-Wno-fatal", str(path)], tmp_path)
+        VERILATOR.run(["--lint-only", "-Wall", "-Wno-fatal", str(path)], tmp_path)
     assert log.read_text().count("%Warning") == entries
     assert entries <= 3 or case not in CHAINS
 
