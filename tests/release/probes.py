@@ -1,4 +1,4 @@
-"""Looks at bioadc as a user can. `store.py` asks these of the release, and the tests of today."""
+"""Looks at bioadc as a user can. Each `store.py` asks these of its release, the tests of today."""
 
 import dataclasses
 import inspect
@@ -11,6 +11,8 @@ from contextlib import contextmanager, redirect_stdout, suppress
 from pathlib import Path
 
 import bioadc
+import bioadc.analog_models
+import bioadc.rtl
 from bioadc.cli import main
 
 #: By the folder that each writes. `port` is a link that `board` makes.
@@ -25,6 +27,14 @@ COMMANDS = {
     "test": "test sar --scenario saturation",
     "capture": "capture port --timeout 0.5",
     "synth": "synth --chain sar --board icebreaker --mode pins",
+}
+#: The same for the kinds of folder that came with design files.
+DESIGN_COMMANDS = {
+    "channels": "convert leads.npz --chain sar --channel all --workers 1",
+    "gates": "gates --chain sar --seconds 0.6",
+    "user_rtl": "convert --config designs/rtl/sar_handshake.toml --seconds 0.6",
+    "user_front_end": "convert --config designs/circuits/amplifier.toml --seconds 0.6",
+    "user_converter": "convert --config designs/circuits/ciff2.toml --seconds 0.6",
 }
 QUERIES = {
     "chains": "chains",
@@ -72,8 +82,8 @@ def key_paths(document, prefix=""):
     if not isinstance(document, dict):
         return set()
     paths = {prefix + key for key in document}
-    # Parameters have a list of their own, and what a bench has `seen` depends on the models.
-    for key in document.keys() - {"parameters", "seen"}:
+    # Parameters have a list of their own, and the keys under the others depend on the models.
+    for key in document.keys() - {"parameters", "seen", "shares", "by_cell"}:
         paths |= key_paths(document[key], f"{prefix}{key}.")
     return paths
 
@@ -90,10 +100,27 @@ def arguments(function):
     }
 
 
+def public():
+    """Each public object by its name, such as `convert` or `rtl.Cic`."""
+    packages = {"": bioadc, "rtl.": bioadc.rtl, "analog_models.": bioadc.analog_models}
+    return {
+        prefix + name: getattr(package, name)
+        for prefix, package in packages.items()
+        for name in getattr(package, "__all__", ())
+    }
+
+
+def public_names():
+    return list(public())
+
+
 def signatures():
     """The constructors of the result classes are private."""
-    public = {name: getattr(bioadc, name) for name in bioadc.__all__}
-    functions = {name: each for name, each in public.items() if not inspect.isclass(each)}
+    functions = {
+        name: each
+        for name, each in public().items()
+        if inspect.isfunction(each) or (name.startswith("rtl.") and name != "rtl.Burst")
+    }
     functions["CocotbBench"] = bioadc.CocotbBench
     functions["CocotbBench.convert"] = bioadc.CocotbBench.convert
     return {name: arguments(each) for name, each in functions.items()}
@@ -101,8 +128,8 @@ def signatures():
 
 def attributes():
     found = {}
-    for name in bioadc.__all__:
-        if inspect.isclass(kind := getattr(bioadc, name)):
+    for name, kind in public().items():
+        if inspect.isclass(kind):
             fields = dataclasses.fields(kind) if dataclasses.is_dataclass(kind) else ()
             found[name] = {*dir(kind), *(each.name for each in fields)} - {*dir(Exception)}
     # These two get some of theirs only when they are made.
@@ -121,6 +148,10 @@ def flags(command):
 def parameter_names():
     names = {chain: [each.name for each in bioadc.parameters(chain)] for chain in bioadc.chains()}
     return names | {core: list(values) for core, values in answer("verilog")["cores"].items()}
+
+
+def anonymous(member):
+    return member.replace(uid=0, gid=0, uname="", gname="", mtime=0, deep=False)
 
 
 def ports(verilog):

@@ -1,7 +1,7 @@
-"""Programs written against release 0.1.0 keep working, and what it stored opens whole.
+"""Programs written against a release keep working, and what it stored opens whole.
 
 Additions are welcome. Models get corrected, so no parameter's value and no new run's codes are
-pinned. `store.py` tells how the stored files were made.
+pinned. Each release's `store.py` tells how its files were made.
 """
 
 import json
@@ -14,20 +14,29 @@ import numpy as np
 import pytest
 
 import bioadc
+from bioadc.base.tools import OPENSTA
+from bioadc.lab.design_file import read_design_file
 
 HERE = Path(__file__).parent
-RELEASE = json.loads((HERE / "interface.json").read_text())
+RELEASES = {
+    name: json.loads((HERE / name / "interface.json").read_text())
+    for name in ("ebcf55b", "a2038c3")
+}
+KEYS = {name: keys for release in RELEASES.values() for name, keys in release["keys"].items()}
+PORTS = RELEASES["ebcf55b"]["ports"]
 CHAINS = ["lc-current", "lc-charge", "sar", "sd-highpass", "sd-ciff"]
 
 # Tests are not imported as a package, so a neighbour has to be loaded by its path.
 probes = SimpleNamespace(**runpy.run_path(str(HERE / "probes.py")))
+COMMANDS = probes.COMMANDS | probes.DESIGN_COMMANDS
 
 
 @pytest.fixture
 def stored(tmp_path, monkeypatch):
-    """Works in a fresh copy of all that the release stored."""
-    with tarfile.open(HERE / "stored.tar.xz") as archive:
-        archive.extractall(tmp_path, filter="data")
+    """Works in a fresh copy of all that the releases stored."""
+    for name in RELEASES:
+        with tarfile.open(HERE / name / "stored.tar.xz") as archive:
+            archive.extractall(tmp_path, filter="data")
     monkeypatch.chdir(tmp_path)
 
 
@@ -49,57 +58,72 @@ def read_columns(*path):
 
 
 def test_public_names_remain():
-    assert set(RELEASE["names"]) <= {name for name in bioadc.__all__ if hasattr(bioadc, name)}
+    for release in RELEASES.values():
+        assert set(release["names"]) <= set(probes.public_names())
 
 
-@pytest.mark.parametrize("function", RELEASE["signatures"])
-def test_calls_mean_the_same(function):
-    released, today = RELEASE["signatures"][function], probes.signatures()[function]
-    assert released.keys() <= today.keys()
-    for name, (kind, position, default) in today.items():
-        if name not in released:
-            assert default is not None or kind.startswith("VAR_"), f"{name} is new and required"
-            continue
-        old_kind, old_position, old_default = released[name]
-        assert kind in (old_kind, "POSITIONAL_OR_KEYWORD"), name
-        assert old_position in (None, position), name
-        assert old_default in (None, default), name
+@pytest.mark.parametrize("release", RELEASES)
+def test_calls_mean_the_same(release):
+    signatures = probes.signatures()
+    for function, released in RELEASES[release]["signatures"].items():
+        assert released.keys() <= signatures[function].keys(), function
+        for name, (kind, position, default) in signatures[function].items():
+            where = f"{function}({name})"
+            if name not in released:
+                assert default is not None or kind.startswith("VAR_"), (
+                    f"{where} is new and required"
+                )
+                continue
+            old_kind, old_position, old_default = released[name]
+            assert kind in (old_kind, "POSITIONAL_OR_KEYWORD"), where
+            assert old_position in (None, position), where
+            assert old_default in (None, default), where
 
 
 def test_results_keep_their_attributes():
-    assert not lost(RELEASE["attributes"], probes.attributes())
+    today = probes.attributes()
+    assert not [name for each in RELEASES.values() for name in lost(each["attributes"], today)]
 
 
-def test_commands_keep_their_flags():
-    assert not lost(RELEASE["flags"], {each: probes.flags(each) for each in RELEASE["flags"]})
+@pytest.mark.parametrize("release", RELEASES)
+def test_commands_keep_their_flags(release):
+    flags = RELEASES[release]["flags"]
+    assert not lost(flags, {command: probes.flags(command) for command in flags})
 
 
-def test_chains_and_cores_keep_their_parameters():
-    assert not lost(RELEASE["parameters"], probes.parameter_names())
+@pytest.mark.parametrize("release", RELEASES)
+def test_chains_and_cores_keep_their_parameters(release):
+    assert not lost(RELEASES[release]["parameters"], probes.parameter_names())
+
+
+def test_doctor_keeps_its_keys():
+    assert set(KEYS["doctor"]) <= probes.key_paths(probes.answer("doctor"))
 
 
 @pytest.mark.parametrize("query", probes.QUERIES)
 def test_answers_keep_their_keys(stored, query):
-    assert set(RELEASE["keys"][query]) <= probes.key_paths(probes.answer(probes.QUERIES[query]))
+    assert set(KEYS[query]) <= probes.key_paths(probes.answer(probes.QUERIES[query]))
 
 
-@pytest.mark.parametrize("folder", probes.COMMANDS)
+@pytest.mark.parametrize("folder", COMMANDS)
 def test_a_command_replaces_its_stored_folder_and_keeps_its_keys_and_files(stored, folder):
+    if folder == "gates" and not (OPENSTA.find() and Path("/usr/share/qflow/tech").is_dir()):
+        pytest.skip("on Debian: apt-get install opensta qflow-tech-osu018")
     before = read_json(folder, "summary.json")
     Path(folder, "summary.json").write_text(json.dumps(before | {"stale": True}))
     with probes.board(Path("frames/lc-current.bin").read_bytes()):
-        answer = probes.answer(f"{probes.COMMANDS[folder]} --out {folder}")
+        answer = probes.answer(f"{COMMANDS[folder]} --out {folder}")
     after = read_json(folder, "summary.json")
     assert "stale" not in after
-    assert set(RELEASE["keys"][folder]) <= probes.key_paths(answer)
+    assert set(KEYS[folder]) <= probes.key_paths(answer)
     assert probes.key_paths(before) <= probes.key_paths(after)
     assert set(before["files"]) <= set(after["files"])
 
 
-@pytest.mark.parametrize("name", RELEASE["ports"])
+@pytest.mark.parametrize("name", PORTS)
 def test_an_export_replaces_the_stored_one_and_keeps_its_ports(stored, name):
     today = probes.ports(probes.answer(f"verilog {name} --out verilog")["verilog"])
-    released = RELEASE["ports"][name]
+    released = PORTS[name]
     assert {port: today.get(port) for port in released} == released
 
 
@@ -117,7 +141,10 @@ def test_a_stored_export_still_converts(stored, chain):
     assert run.summary["rtl"] and run.summary["converter_prd_percent"] < 15
 
 
-@pytest.mark.parametrize("folder", ["convert", "beats", "measure", "capture"])
+@pytest.mark.parametrize(
+    "folder",
+    ["convert", "beats", "measure", "capture", "user_rtl", "user_front_end", "user_converter"],
+)
 def test_a_stored_run_opens_whole(stored, folder):
     run, summary = bioadc.load_run(folder), read_json(folder, "summary.json")
     files = summary.pop("files")
@@ -129,6 +156,29 @@ def test_a_stored_run_opens_whole(stored, folder):
         same([run.beat_time_s], read_columns(folder, "beats.csv"))
     else:
         assert run.beat_time_s is None
+
+
+def test_a_stored_run_of_several_channels_opens_whole(stored):
+    runs = bioadc.load_run("channels")
+    assert list(runs) == ["X", "Y"]
+    for run, entry in zip(runs.values(), runs.summary["channels"], strict=True):
+        stored_codes = read_columns("channels", entry["folder"], "codes.csv")
+        np.testing.assert_allclose([run.code_time_s, run.codes], stored_codes)
+
+
+def test_a_released_design_file_still_parses(stored):
+    designs = sorted(Path("designs").rglob("*.toml"))
+    assert len(designs) > 10
+    for design in designs:
+        options, _, user_tables = read_design_file(design)
+        assert options["chain"] in CHAINS and user_tables, design
+
+
+@pytest.mark.parametrize(
+    "design", [{"config": "designs/from_init.toml"}, {"chain": "designs/own_chain.py"}], ids=str
+)
+def test_a_released_design_still_converts(stored, design):
+    assert bioadc.convert(**design, seconds=0.6).summary["converter_prd_percent"] < 15
 
 
 @pytest.mark.parametrize("finished", [True, False])

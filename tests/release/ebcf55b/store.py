@@ -1,8 +1,8 @@
-"""Writes `interface.json` and `stored.tar.xz` from the release on PYTHONPATH.
+"""Writes `interface.json` and `stored.tar.xz` from release ebcf55b.
 
     git archive ebcf55b | tar -x -C SOURCE
     pip install --no-deps --target SITE SOURCE
-    PYTHONPATH=SITE python tests/release/store.py SOURCE
+    PYTHONPATH=SITE:tests/release python tests/release/ebcf55b/store.py SOURCE
 
 Both files record what users have, so never write them again to make a test pass. The release's own
 test bench in SOURCE simulates the boards. All signals are synthetic. To save room, each file of
@@ -69,10 +69,6 @@ def store_folders():
     return answers
 
 
-def anonymous(member):
-    return member.replace(uid=0, gid=0, uname="", gname="", mtime=0, deep=False)
-
-
 def store(source):
     store_frames(source)
     answers = store_folders()
@@ -81,7 +77,7 @@ def store(source):
     parameters = probes.parameter_names()
     commands = {command.split()[0] for command in (probes.COMMANDS | probes.QUERIES).values()}
     interface = {
-        "names": bioadc.__all__,
+        "names": probes.public_names(),
         "signatures": probes.signatures(),
         "attributes": probes.attributes(),
         "flags": {command: probes.flags(command) for command in ["", *sorted(commands)]},
@@ -92,7 +88,7 @@ def store(source):
     (HERE / "interface.json").write_text(json.dumps(interface, separators=(",", ":")) + "\n")
     with tarfile.open(HERE / "stored.tar.xz", "w:xz") as archive:
         for name in [*probes.COMMANDS, "chip.toml", "frames", "verilog"]:
-            archive.add(name, filter=anonymous)
+            archive.add(name, filter=probes.anonymous)
 
 
 if __name__ == "__main__":
