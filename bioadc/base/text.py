@@ -15,6 +15,10 @@ def number(value: Any, style: str, unit: str = "") -> str:
     return "n/a" if value is None else f"{float(value):{style}} {unit}".rstrip()
 
 
+def counted(count: int, noun: str) -> str:
+    return f"1 {noun}" if count == 1 else f"{count} {noun}s"
+
+
 def printable(text: str) -> str:
     """Text from a user's file, without the control characters that a terminal would obey."""
     return "".join(each if each.isprintable() or each == "\n" else "?" for each in text)

@@ -117,7 +117,7 @@ def add_file_facts(parser: argparse._ActionsContainer) -> None:
 
 def add_selection(parser: argparse.ArgumentParser, *, several: bool = False) -> None:
     group = parser.add_argument_group("recording")
-    choices = "one, a list such as I,II,V5, or all; " * several
+    choices = "one, a list such as I,II,V5, or all; " if several else ""
     group.add_argument(
         "--channel", metavar="NAME|INDEX", help=f"{choices}default: the first voltage channel"
     )

@@ -7,14 +7,14 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from bioadc.base.errors import unknown
-from bioadc.recordings.scales import NOT_A_VOLTAGE, may_be_voltage, volts_per
-from bioadc.recordings.source import Channel, FileFault, Source
+from bioadc.recordings.samples.scales import NOT_A_VOLTAGE, may_be_voltage, volts_per
+from bioadc.recordings.samples.source import Channel, FileFault, Source
 
 Channels: TypeAlias = str | int | Sequence[str | int]
 
 
 def is_all(wanted: object) -> bool:
-    return isinstance(wanted, str) and _loosely(wanted) == "all"
+    return isinstance(wanted, str) and _normalised(wanted) == "all"
 
 
 def looks_like_several(wanted: object) -> bool:
@@ -78,13 +78,15 @@ def _voltages(found: Source) -> list[int]:
     return [i for i, channel in enumerate(found.channels) if may_be_voltage(channel.unit)]
 
 
-def _loosely(name: str) -> str:
+def _normalised(name: str) -> str:
     return name.strip(" .").casefold()  # EDF writers pad labels with dots
 
 
 def _named(channels: Sequence[Channel], name: str) -> list[int]:
     exact = [i for i, channel in enumerate(channels) if channel.name == name]
-    return exact or [i for i, each in enumerate(channels) if _loosely(each.name) == _loosely(name)]
+    return exact or [
+        i for i, each in enumerate(channels) if _normalised(each.name) == _normalised(name)
+    ]
 
 
 def _find(channels: Sequence[Channel], wanted: str | int) -> int:

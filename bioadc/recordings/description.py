@@ -2,17 +2,17 @@
 
 from dataclasses import dataclass
 
-from bioadc.recordings.formats import PathOrArray, naming, read_source, source_name
+from bioadc.recordings.formats.detection import PathOrArray, errors_named, read_source, source_name
 from bioadc.recordings.opening import (
     MAX_SAMPLES,
     check_options,
-    lacking,
-    overruled,
+    missing_facts,
+    override_notes,
     rate_of,
     volts_of,
 )
-from bioadc.recordings.pieces import extremes
-from bioadc.recordings.source import Asked
+from bioadc.recordings.samples.pieces import extremes
+from bioadc.recordings.samples.source import Asked
 
 
 @dataclass(frozen=True)
@@ -49,17 +49,21 @@ def info(
     """List a file's channels. For whatever it lacks, a note names the option that supplies it."""
     check_options(rate, unit)
     name = source_name(recording)
-    with naming(name):
+    with errors_named(name):
         found = read_source(recording, Asked(rate, time))
     channels = []
     notes = list(found.notes)
     for index, channel in enumerate(found.channels):
-        notes += [*channel.notes, *lacking(channel, rate, unit), *overruled(channel, rate, unit)]
+        notes += [
+            *channel.notes,
+            *missing_facts(channel, rate, unit),
+            *override_notes(channel, rate, unit),
+        ]
         volts, span_mv = volts_of(channel, unit), None
         if channel.length > MAX_SAMPLES:
             notes.append(f"channels of over {MAX_SAMPLES // 10**6} million samples are not scanned")
         elif volts and not channel.fault:
-            with naming(name):
+            with errors_named(name):
                 span = extremes(channel.read, channel.length)
             if span:
                 span_mv = (span[1] - span[0]) * volts * 1e3

@@ -20,9 +20,9 @@ from numpy.typing import NDArray
 
 from bioadc.base.errors import BioadcError
 from bioadc.recordings.choosing import distinct
-from bioadc.recordings.pieces import CHUNK, extremes
 from bioadc.recordings.recording import Recording
-from bioadc.recordings.source import Samples
+from bioadc.recordings.samples.pieces import CHUNK, extremes
+from bioadc.recordings.samples.source import Samples
 
 _EDF_LOW, _EDF_HIGH = -32768, 32767
 _EDF_RECORD_SAMPLES = 30720  # the specification's 61440 bytes

@@ -9,18 +9,24 @@ import numpy as np
 
 from bioadc.base.errors import BioadcError
 from bioadc.recordings.choosing import choose_one
-from bioadc.recordings.formats import PathOrArray, local_path, naming, read_source, source_name
-from bioadc.recordings.gaps import bridged
-from bioadc.recordings.pieces import cached, pieces
+from bioadc.recordings.formats.detection import (
+    PathOrArray,
+    errors_named,
+    local_path,
+    read_source,
+    source_name,
+)
+from bioadc.recordings.formats.wfdb_record import find_header, read_beats, read_flutter
 from bioadc.recordings.recording import Recording
-from bioadc.recordings.scales import (
+from bioadc.recordings.samples.gaps import bridged
+from bioadc.recordings.samples.pieces import cached, pieces
+from bioadc.recordings.samples.scales import (
     COUNTS,
     may_be_voltage,
     parse_unit_option,
     volts_per,
 )
-from bioadc.recordings.source import Asked, Channel, FileFault, Reader, Samples, Source
-from bioadc.recordings.wfdb_format import find_header, read_beats, read_flutter
+from bioadc.recordings.samples.source import Asked, Channel, FileFault, Reader, Samples, Source
 
 MAX_HOURS = 72
 MAX_SAMPLES = 500_000_000
@@ -47,7 +53,7 @@ def open_recording(
     """
     check_options(rate, unit, start, seconds)
     name = source_name(recording)
-    with naming(name):
+    with errors_named(name):
         found = read_source(recording, Asked(rate, time))
         index = choose_one(found, channel)
     opened = open_channel(name, found, index, rate=rate, unit=unit, start=start, seconds=seconds)
@@ -72,12 +78,12 @@ def open_channel(
     seconds: float | None,
 ) -> Recording:
     chosen = found.channels[index]
-    with naming(name):
+    with errors_named(name):
         if chosen.fault or chosen.length < 2:
             raise FileFault(chosen.fault or "fewer than 2 samples are no signal; record for longer")
         rate_hz, volts = rate_of(chosen, rate), volts_of(chosen, unit)
         if rate_hz is None or volts is None:
-            raise FileFault("; and ".join(lacking(chosen, rate, unit)))
+            raise FileFault("; and ".join(missing_facts(chosen, rate, unit)))
         first, length, cut = _stretch(chosen.length, rate_hz, start or 0.0, seconds)
         start_s = first / rate_hz
 
@@ -90,10 +96,10 @@ def open_channel(
         whole, gaps = bridged(cached(read_volts, length), length, rate_hz, start_s)
 
     def read(offset: int, count: int) -> Samples:
-        with naming(name):
+        with errors_named(name):
             return whole(offset, count)
 
-    notes = (*found.notes, *chosen.notes, *overruled(chosen, rate, unit), *cut, *gaps)
+    notes = (*found.notes, *chosen.notes, *override_notes(chosen, rate, unit), *cut, *gaps)
     if _is_flat(read, length):
         notes += (f"channel {chosen.name!r} is flat: every sample has the same value",)
     return Recording(
@@ -105,7 +111,7 @@ def reference_beats(source: PathOrArray) -> Samples | None:
     """The labelled beats of a WFDB record, in s from the file's start; None without an .atr."""
     if not isinstance(source, str | os.PathLike):
         return None
-    with naming(source_name(source)):
+    with errors_named(source_name(source)):
         header = find_header(local_path(source))
         return read_beats(header) if header else None
 
@@ -113,7 +119,7 @@ def reference_beats(source: PathOrArray) -> Samples | None:
 def reference_flutter(source: PathOrArray) -> list[tuple[float, float]]:
     """The stretches of ventricular flutter, in s, of a record that has `reference_beats`."""
     name = source_name(source)
-    with naming(name):
+    with errors_named(name):
         header = find_header(local_path(name))
         return read_flutter(header) if header else []
 
@@ -144,7 +150,7 @@ def volts_of(channel: Channel, unit: str | None) -> float | None:
     return volts if per_count or channel.unit != COUNTS else None
 
 
-def lacking(channel: Channel, rate: float | None, unit: str | None) -> list[str]:
+def missing_facts(channel: Channel, rate: float | None, unit: str | None) -> list[str]:
     """What is still unknown, each with the option that supplies it."""
     if channel.fault:
         return [channel.fault]
@@ -161,7 +167,7 @@ def lacking(channel: Channel, rate: float | None, unit: str | None) -> list[str]
     return [f"{want} ({hint})" if hint else want for want, hint in wants]
 
 
-def overruled(channel: Channel, rate: float | None, unit: str | None) -> list[str]:
+def override_notes(channel: Channel, rate: float | None, unit: str | None) -> list[str]:
     notes = []
     if rate and channel.rate_hz and not math.isclose(rate, channel.rate_hz):
         notes.append(f"--rate {rate:g} overrules the file's {channel.rate_hz:g} Hz")

@@ -6,9 +6,9 @@ import numpy as np
 
 from bioadc.base.errors import BioadcError, unknown
 from bioadc.recordings.opening import MAX_HOURS, MAX_SAMPLES
-from bioadc.recordings.pieces import CHUNK, cached
 from bioadc.recordings.recording import Recording
-from bioadc.recordings.source import Samples
+from bioadc.recordings.samples.pieces import CHUNK, cached
+from bioadc.recordings.samples.source import Samples
 
 LEADS = ("II", "X", "Y", "Z")
 

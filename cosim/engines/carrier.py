@@ -172,8 +172,8 @@ class Carrier:
                 )
 
 
-# cocotb's value objects take longer to make than a simulator takes for a clock, so the loop uses
-# the handles beneath them. It needs none of their write scheduling: time passes after each write.
+# cocotb's public value objects make a run over twice as slow, so the loop uses the handles beneath
+# them. It needs none of their write scheduling, because time passes after each write.
 def _reader(signal: Any) -> Callable[[], str]:
     return signal._handle.get_signal_val_binstr
 

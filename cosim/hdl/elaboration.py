@@ -4,10 +4,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from amaranth import ClockDomain, Const, Fragment, Module, Signal, Value
+from amaranth import ClockDomain, Const, Elaboratable, Fragment, Module, Signal, Value
 from amaranth.back import rtlil
 from amaranth.hdl import AlreadyElaborated
-from amaranth.hdl._ir import PortDirection
 from amaranth.lib import wiring
 from amaranth.lib.memory import Memory
 
@@ -26,6 +25,19 @@ class Elaborated:
     inputs: dict[str, int]
     outputs: dict[str, int]
     ours: bool
+
+
+class _Top(Elaboratable):
+    """A finished module with a signature, from which Amaranth takes its ports' directions."""
+
+    def __init__(self, module: Module, inputs: dict[str, Value], outputs: dict[str, Value]) -> None:
+        members = {name: wiring.In(len(value)) for name, value in inputs.items()}
+        members |= {name: wiring.Out(len(value)) for name, value in outputs.items()}
+        self.signature, self._module = wiring.Signature(members), module
+        vars(self).update(inputs | outputs)
+
+    def elaborate(self, platform: object) -> Module:
+        return self._module
 
 
 def ports(core: wiring.Component, flow: wiring.Flow) -> dict[str, Any]:
@@ -85,11 +97,9 @@ def _elaborate(core: wiring.Component, name: str) -> Elaborated:
         if not isinstance(value, Signal):
             outputs[port] = Signal(value.shape(), name=port)
             m.d.comb += outputs[port].eq(value)
-    named = [(port, value, PortDirection.Input) for port, value in inputs.items()]
-    named += [(port, value, PortDirection.Output) for port, value in outputs.items()]
     return Elaborated(
         name,
-        rtlil.convert(m, ports=named, emit_src=False, missing_domain=refuse),
+        rtlil.convert(_Top(m, inputs, outputs), emit_src=False, missing_domain=refuse),
         {port: len(value) for port, value in inputs.items()},
         {port: len(value) for port, value in outputs.items()},
         ours,

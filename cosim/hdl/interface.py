@@ -68,12 +68,13 @@ def _packed(kind: Any, outer: str = "") -> str:
         members = (each for each in kind if each.kind == ast.SymbolKind.Field)
         fields = "".join(f"{_packed(each.type)} \\{each.name} ; " for each in members)
         return f"struct packed {{{fields}}} {outer}"
+    sign = "signed " if kind.isSigned and not outer else ""
     if kind.kind in (ast.SymbolKind.PackedArrayType, ast.SymbolKind.FixedSizeUnpackedArrayType):
         inner = f"{outer}[{kind.range.left}:{kind.range.right}]"
         if kind.elementType.isScalar:
-            return f"logic {'signed ' * (kind.isSigned and not outer)}{inner}"
+            return f"logic {sign}{inner}"
         return _packed(kind.elementType, inner)
-    return f"logic {'signed ' * (kind.isSigned and not outer)}{outer}[{kind.bitstreamWidth - 1}:0]"
+    return f"logic {sign}{outer}[{kind.bitstreamWidth - 1}:0]"
 
 
 @dataclass(frozen=True)

@@ -35,7 +35,9 @@ class Line:
 
     def error(self, what: str) -> BioadcError:
         quoted = " ".join(self.text.split())[:100]
-        return BioadcError(f"{self.file}:{self.number}: {what}" + f", in `{quoted}`" * bool(quoted))
+        return BioadcError(
+            f"{self.file}:{self.number}: {what}" + (f", in `{quoted}`" if quoted else "")
+        )
 
 
 @dataclass
@@ -217,7 +219,7 @@ class _Reader:
                     unit.lines.append(Line("".join(parts), *place))
                     parts = []
                 place = here
-                parts += [" " * bool(each.trivia), self._spelling(each, unit, Path(here[0]))]
+                parts += [(" " if each.trivia else ""), self._spelling(each, unit, Path(here[0]))]
         if place[0]:
             unit.lines.append(Line("".join(parts), *place))
         return unit

@@ -90,9 +90,8 @@ def _elaborated(
     values = {k if k in words else names.get(k.lower(), k): v for k, v in values.items()}
     ports, parameters = interface(text, top, values)
     for name in values.keys() - parameters.keys():
-        raise unknown(
-            f"parameter of {top} called", name, parameters, otherwise="drop it" * (not parameters)
-        )
+        otherwise = "" if parameters else "drop it"
+        raise unknown(f"parameter of {top} called", name, parameters, otherwise=otherwise)
     data = {**sources.tables, **{f"cells{n}.lib": path for n, path in enumerate(liberty)}}
     cells = "".join(f"read_liberty -ignore_miss_func cells{n}.lib\n" for n in range(len(liberty)))
     overrides = "".join(f"-G {name}={value}\n" for name, value in values.items())
@@ -160,7 +159,7 @@ def _netlist(folder: Path) -> str:
 
 def _as_verilog(name: str, value: Parameter) -> str:
     if isinstance(value, int) and abs(value) >= 2**31:
-        return f"{'-' * (value < 0)}{value.bit_length() + 1}'sd{abs(value)}"
+        return f"{'-' if value < 0 else ''}{value.bit_length() + 1}'sd{abs(value)}"
     if not isinstance(value, str):
         return str(int(value) if isinstance(value, bool) else value)
     if re.fullmatch(r"\d*'s?[bodh][0-9a-f_]+", value, re.I):

@@ -132,7 +132,7 @@ def _ports(core: wiring.Component, used: Sequence[str]) -> Iterator[str]:
     for name in [*used, *outputs]:
         port = (inputs | outputs).get(name)
         shape = Shape(1) if port is None else Value.cast(port).shape()
-        notes = ["two's complement"] * shape.signed
+        notes = ["two's complement"] if shape.signed else []
         if isinstance(port, data.View):
             notes = [_field(key, field) for key, field in port.shape()][::-1]
         way = "output" if name in outputs else "input"
@@ -142,7 +142,7 @@ def _ports(core: wiring.Component, used: Sequence[str]) -> Iterator[str]:
 
 
 def _field(name: str, field: data.Field) -> str:
-    signed = ", two's complement" * Shape.cast(field.shape).signed
+    signed = ", two's complement" if Shape.cast(field.shape).signed else ""
     return f"[{field.offset + field.width - 1}:{field.offset}] {name}{signed}"
 
 
@@ -158,7 +158,7 @@ def _latencies(parts: Sequence[tuple[str, wiring.Component]], module: ModuleText
 
 
 def _wrap(row: str, indent: str) -> list[str]:
-    hanging = indent + "    " * bool(re.match(r"[\w*, .]+ [:=] |\w+: |\d\. |- ", row))
+    hanging = indent + ("    " if re.match(r"[\w*, .]+ [:=] |\w+: |\d\. |- ", row) else "")
     return textwrap.wrap(
         row, _WIDTH, initial_indent=indent, subsequent_indent=hanging, break_on_hyphens=False
     ) or [""]

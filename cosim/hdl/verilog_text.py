@@ -229,9 +229,8 @@ class ModuleText:
             conditions.append(_prefixed("~", select) if holds else select)
             data = pins["A" if holds else "B"]
         condition = " & ".join(conditions) if len(conditions) > 1 else _bare("".join(conditions))
-        return (
-            f"if ({condition}) " * bool(conditions) + f"{net.name} <= {_bare(self._value(data))};"
-        )
+        assignment = f"{net.name} <= {_bare(self._value(data))};"
+        return f"if ({condition}) {assignment}" if conditions else assignment
 
     def _read(self, net: _Net) -> str:
         cell, pins = net.cell, net.cell["connections"]
@@ -248,7 +247,8 @@ class ModuleText:
         if not _number(cell, "WR_PORTS"):
             rows = [_constant(contents[row * width :][:width]) for row in range(size)]
             cases = [f"{bits}'d{row}: {name} = {value};" for row, value in enumerate(rows)]
-            cases += [f"default: {name} = {_constant('0' * width)};"] * (size < 2**bits)
+            if size < 2**bits:
+                cases.append(f"default: {name} = {_constant('0' * width)};")
             self._declarations.append(
                 f"\nfunction [{width - 1}:0] {name}(input [{bits - 1}:0] {name}_row);\n"
                 f"  case ({name}_row)\n"

@@ -70,7 +70,7 @@ def _renamed(found: re.Match[str]) -> str:
     """GHDL would write a name such as `buf` or `input` as it is."""
     word = (found[1] or "").lower()
     clashes = word.isidentifier() and word not in _VHDL_WORDS.split() and is_keyword(word)
-    return found[0] + _MARK * clashes
+    return found[0] + (_MARK if clashes else "")
 
 
 def _netlist(

@@ -111,7 +111,8 @@ def _judge(
         **_heartbeats(done.traces, done.run.summary["input"]["rate_hz"]),
         "checks": ecg_checks(setup),
     }
-    figures["notes"] += [TOO_SLOW] * (not figures["checks"])
+    if not figures["checks"]:
+        figures["notes"].append(TOO_SLOW)
     return plain(figures), done.strip()
 
 

@@ -41,4 +41,4 @@ def _digital(chain: Mapping[str, Any]) -> dict[str, str]:
 
 def _own_parts(chain: Mapping[str, Any]) -> str:
     netlists = [chain[part]["netlist"] for part in ("front_end", "converter") if chain.get(part)]
-    return ", ".join(netlists + ["RTL"] * bool(chain.get("rtl")))
+    return ", ".join(netlists + (["RTL"] if chain.get("rtl") else []))

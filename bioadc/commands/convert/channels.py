@@ -36,11 +36,11 @@ from bioadc.recordings.choosing import (
     names_several,
 )
 from bioadc.recordings.export import check_export
-from bioadc.recordings.formats import naming, read_source, source_name
+from bioadc.recordings.formats.detection import errors_named, read_source, source_name
 from bioadc.recordings.opening import check_options, open_channel
-from bioadc.recordings.pieces import CHUNK, pieces
-from bioadc.recordings.scales import may_be_voltage
-from bioadc.recordings.source import Asked, Source
+from bioadc.recordings.samples.pieces import CHUNK, pieces
+from bioadc.recordings.samples.scales import may_be_voltage
+from bioadc.recordings.samples.source import Asked, Source
 
 _COLUMNS = (
     *("name", "index", "seed", "folder", "prd_percent", "converter_prd_percent", "sdr_db"),
@@ -71,7 +71,7 @@ def several_channels(selection: Selection) -> Source | None:
     if selection.lead is not None:
         raise BioadcError("--lead forms one lead from I and II; drop it, or --channel")
     check_options(selection.rate, selection.unit, selection.start, selection.seconds)
-    with naming(source_name(selection.recording)):
+    with errors_named(source_name(selection.recording)):
         found = read_source(selection.recording, Asked(selection.rate, selection.time))
     return found if names_several(found, selection.channel) else None
 
@@ -130,7 +130,7 @@ def _open(
 ) -> tuple[list[_Channel], dict[str, str]]:
     """The channels, and why any is left out. Only `all` leaves one out."""
     assert selection.recording is not None
-    with naming(source := source_name(selection.recording)):
+    with errors_named(source := source_name(selection.recording)):
         indices = choose_several(found, selection.channel)
     names = distinct([each.name for each in found.channels], range(len(found.channels)))
     options = {name: getattr(selection, name) for name in ("rate", "unit", "start", "seconds")}
@@ -219,7 +219,7 @@ def _merged(remarks: Mapping[str, Sequence[str]], *, named: bool = False) -> lis
 
 def _listed(names: Sequence[str]) -> str:
     more = len(names) - _MOST_NAMED
-    return ", ".join(names[:_MOST_NAMED]) + f" and {more} more" * (more > 0)
+    return ", ".join(names[:_MOST_NAMED]) + (f" and {more} more" if more > 0 else "")
 
 
 def _write(folder: Path, result: ChannelRuns, job: Job) -> None:

@@ -143,5 +143,6 @@ def _stack(title: str, runs: Mapping[str, Run]) -> Section:
         label = name if len(name) <= _LONGEST_LABEL else f"{name[:10]}…{name[-5:]}"
         panel.text(rows["time_s"][1], 0.2 - row, f"{label}, {format_si(span_mv / 1e3, 'V', 2)}")
     caption = "Each has its own scale, with its height beside its name. Means are removed."
-    caption += f" These are the first {_MOST_STACKED}." * (len(runs) > len(shown))
+    if len(runs) > len(shown):
+        caption += f" These are the first {_MOST_STACKED}."
     return Section(title, caption, [plot])

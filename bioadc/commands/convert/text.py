@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from bioadc.base.text import counted
 from bioadc.base.units import format_si
 from bioadc.lab.text import conversion_figures
 
@@ -13,9 +14,10 @@ def channels_text(summary: Mapping[str, Any]) -> str:
     inputs = [each["input"] for each in summary["channels"]]
     start_s = inputs[0]["start_s"]
     rates = sorted({each["rate_hz"] for each in inputs}, reverse=True)
+    start = f" from {start_s:g} s" if start_s else ""
     return (
-        f"{summary['source']}, {len(inputs)} channel{'s' * (len(inputs) > 1)}, "
-        f"{max(each['seconds'] for each in inputs):.5g} s{f' from {start_s:g} s' * bool(start_s)} "
+        f"{summary['source']}, {counted(len(inputs), 'channel')}, "
+        f"{max(each['seconds'] for each in inputs):.5g} s{start} "
         f"at {' and '.join(format_si(rate, 'Hz', 6) for rate in rates)}"
     )
 

@@ -96,7 +96,7 @@ def _timing_notes(timed: dict[str, Any] | None, mapped: Mapped) -> list[str]:
     if timed is None:
         return ["timing is not checked; for that, apt install opensta"]
     analog = "a least delay covers the logic alone; add what the DAC and the comparators take"
-    return [analog] * bool(mapped.clocking.cells)
+    return [analog] if mapped.clocking.cells else []
 
 
 def _timing_warnings(timed: dict[str, Any] | None, mapped: Mapped) -> list[str]:

@@ -101,6 +101,6 @@ def _toml(tables: Tables, heading: str) -> str:
         lines += ["", f"[{name}]"] if name and table else []
         for key, guess in table.items():
             shown = key if re.fullmatch(r"[A-Za-z0-9_]+", key) else json.dumps(key)
-            doubt = f"  # CHECK: {printable(guess.doubt)}" * bool(guess.doubt)
+            doubt = f"  # CHECK: {printable(guess.doubt)}" if guess.doubt else ""
             lines.append(f"{shown} = {json.dumps(guess.value, ensure_ascii=False)}{doubt}")
     return "\n".join(lines) + "\n"

@@ -56,7 +56,7 @@ def guess_outputs(ports: Ports, pins: Pins) -> dict[str, Guess]:
 
     def take(pin: str, names: list[str], inverted: bool = False, doubt: str = "") -> None:
         if names and pin not in (*found, *theirs):
-            text = "~" * (inverted != _is_low(names[0])) + names[0]
+            text = ("~" if inverted != _is_low(names[0]) else "") + names[0]
             found[pin] = Guess(text, _among(names, doubt))
             del left[names[0]]
 
@@ -96,7 +96,7 @@ def guess_inputs(ports: Ports, pins: Pins, has_dac: bool) -> dict[str, Guess]:
 
     def take(pin: str, names: list[str], inverted: bool = False, doubt: str = "") -> None:
         if names and pin not in ports and pin not in taken:
-            found[names[0]] = Guess("~" * inverted + pin, _among(names, doubt))
+            found[names[0]] = Guess(("~" if inverted else "") + pin, _among(names, doubt))
             taken.add(pin)
             del left[names[0]]
 
@@ -118,7 +118,7 @@ def guess_inputs(ports: Ports, pins: Pins, has_dac: bool) -> dict[str, Guess]:
         if port.width == 1 and re.search(_CLOCK, _words(name)):
             found[name] = Guess("clk", "a second clock; does it take the same one?")
         elif port.width == 1 and re.search(_RESET, _words(name)):
-            found[name] = Guess("~" * _is_low(name) + "rst", "a second reset?")
+            found[name] = Guess("~rst" if _is_low(name) else "rst", "a second reset?")
         elif port.width == 1 and re.search(_GO, _words(name)):
             found[name] = Guess(int(not _is_low(name)), "tied, so that it runs on and on")
         elif port.width > 1 and (
@@ -126,7 +126,9 @@ def guess_inputs(ports: Ports, pins: Pins, has_dac: bool) -> dict[str, Guess]:
         ):
             found[name] = Guess(min(usual[0], 2**port.width - 1), "a usual value; give your own")
         else:
-            found[name] = Guess(0, f"{port.width} bit{'s' * (port.width > 1)} to tie; to what?")
+            found[name] = Guess(
+                0, f"{port.width} bit{'s' if port.width > 1 else ''} to tie; to what?"
+            )
     return found
 
 

@@ -31,9 +31,10 @@ def sweep_report(summary: Summary, chain: Chain, plots: Sequence[Plot]) -> str:
     rows = table_rows(summary)
     spread = "Lines join the medians, and bands span 5 to 95 % of the chips. "
     caption = spread * bool(summary["over"] and summary["chips"])
-    caption += "Dashed lines are the limits." * ("yield" in summary)
-    medians = "Medians. " * bool(summary["over"] and summary["chips"])
-    cut = f"The first {_MOST_ROWS} rows. " * (len(rows) > _MOST_ROWS + 1)
+    if "yield" in summary:
+        caption += "Dashed lines are the limits."
+    medians = "Medians. " if summary["over"] and summary["chips"] else ""
+    cut = f"The first {_MOST_ROWS} rows. " if len(rows) > _MOST_ROWS + 1 else ""
     return render(
         f"{chain.name}: sweep over {', '.join(summary['over']) or 'chips'}",
         sweep_text(summary),
@@ -54,7 +55,7 @@ def sweep_plots(summary: Summary, table: Columns) -> list[Plot]:
     repeats = {"snr_db", "enob", "missing_codes"} - limited  # they add little to the others
     figures = [name for name in shown_figures(summary) if name not in repeats]
     if summary["over"]:
-        return [_curves(summary, figures)] * bool(figures)
+        return [_curves(summary, figures)] if figures else []
     return [_spread(summary, name, table) for name in figures]
 
 
@@ -78,7 +79,7 @@ def _curves(summary: Summary, figures: Sequence[str]) -> Plot:
     """The first axis runs along x, with a line for each setting of the others."""
     (name, axis), *others = summary["over"].items()
     with_yield = "yield" in summary and summary["chips"] is not None
-    ylabels = [LABELS[figure].axis for figure in figures] + ["yield, %"] * with_yield
+    ylabels = [LABELS[figure].axis for figure in figures] + (["yield, %"] if with_yield else [])
     plot = Plot(f"{name}, {axis['unit']}".rstrip(", "), *ylabels, height=_PANEL_PIXELS)
     x = np.array(axis["values"], float)
     order, lines = np.argsort(x), len(summary["groups"]) // len(x)

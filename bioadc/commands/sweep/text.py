@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from bioadc.base.text import number, value_text
+from bioadc.base.text import counted, number, value_text
 from bioadc.base.units import format_si
 from bioadc.lab.instruments.labels import LABELS
 from bioadc.lab.text import setup_text
@@ -18,10 +18,9 @@ _SHOWN_PERCENTILES = {"0": "lowest", "5": "5 %", "50": "median", "95": "95 %", "
 def sweep_text(summary: Summary) -> str:
     tone = summary["asked_tone_hz"] and f"tone {format_si(summary['asked_tone_hz'], 'Hz')}"
     level = summary["vpp"] and format_si(summary["vpp"], "Vpp")
-    settings = summary["over"] and _counted(len(summary["groups"]), "setting")
-    chips = summary["chips"] and _counted(summary["chips"], "chip") + " each" * bool(
-        summary["over"]
-    )
+    settings = summary["over"] and counted(len(summary["groups"]), "setting")
+    each = " each" if summary["over"] else ""
+    chips = summary["chips"] and counted(summary["chips"], "chip") + each
     parts = [settings, chips, tone, level, setup_text(summary)]
     return ", ".join(filter(None, parts))
 
@@ -55,7 +54,11 @@ def table_rows(summary: Summary) -> list[list[str]]:
         ]
     judged, many = "yield" in summary, summary["chips"] is not None
     header = [*summary["over"], *(_name(summary, name) for name in figures)]
-    rows = [header + ["SNDR, 5 to 95 %"] * many + ["yield" if many else "passes"] * judged]
+    rows = [
+        header
+        + (["SNDR, 5 to 95 %"] if many else [])
+        + (["yield" if many else "passes"] if judged else [])
+    ]
     for group in groups:
         levels, row = group["percentiles"], setting_cells(summary, group)
         row += [LABELS[name].text(levels.get(name, {}).get("50")) for name in figures]
@@ -85,10 +88,6 @@ def yield_text(summary: Summary) -> str | None:
         f"Yield {summary['yield']:.1%}: {counted} chips have {limits} "
         f"({low:.1%} to {high:.1%} at 95 % confidence)"
     )
-
-
-def _counted(count: int, thing: str) -> str:
-    return f"{count} {thing}" + "s" * (count != 1)
 
 
 def _name(summary: Summary, figure: str) -> str:

@@ -63,7 +63,7 @@ def _by_cycles(setup: Setup, reading: Reading | None, engine: EngineChoice, wave
         running = run_scenarios(chain, design, names, simulator, seed=setup.seed, waves=dump)
         with closing(running):
             for verdict in running:
-                hint = f"; {_OTHER_CYCLES}" * bool(reading and verdict.outcome == "failed")
+                hint = f"; {_OTHER_CYCLES}" if reading and verdict.outcome == "failed" else ""
                 yield replace(verdict, message=verdict.message + hint)
 
     return Plan(suite_of(chain).scenarios(), chain.preset, simulator, run)

@@ -126,7 +126,7 @@ def verilog(
         "bioadc verilog",
         key if key in (*CHAINS, *CORES) else "FILE.py",
         *subject.options,
-        *[f"--module {top}"] * bool(module),
+        *([f"--module {top}"] if module else []),
     ]
     opening = [
         f"{top}: {subject.title}",

@@ -101,4 +101,4 @@ def _text(check: Check, style: str) -> str:
     ends = [number(each, style) for each in check.get("span") or ()]
     if set(ends) - {text}:
         text += f" ({' to '.join(ends)})"
-    return text + " ✗" * (not check["within"])
+    return text if check["within"] else f"{text} ✗"

@@ -144,7 +144,8 @@ def plan_record(bench: Bench, test: ToneTest) -> RecordPlan:
             if test.hz > rate_hz / 2:  # it may fold onto DC, where it has no cycles
                 alias_hz = max(alias_hz, _LOWEST_ALIAS * band[1])
             seen = replace(test, hz=min(alias_hz, 0.499 * rate_hz), noise_bins=SHORT_RECORD_BINS)
-            band = (band[0] * (seen.hz >= band[0]), band[1] if seen.hz <= band[1] else rate_hz / 2)
+            low = band[0] if seen.hz >= band[0] else 0.0
+            band = (low, band[1] if seen.hz <= band[1] else rate_hz / 2)
         points = test.points or _points(bench, seen, band, rate_hz)
         hz = _coprime_in_band(seen.hz, band, rate_hz, points)
         hz = round(test.hz / rate_hz) * rate_hz + math.copysign(hz, folded)

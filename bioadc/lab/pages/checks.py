@@ -11,4 +11,6 @@ def check_sections(columns: Mapping[str, Sequence[Check]]) -> list[Section]:
         "Indications from a model, not tests of compliance. ✗ marks a figure beyond its limit. "
         "One that scatters is the median of nine chips, with their span."
     )
-    return [Section("Bench checks", caption, table=check_rows(columns))] * any(columns.values())
+    if not any(columns.values()):
+        return []
+    return [Section("Bench checks", caption, table=check_rows(columns))]

@@ -45,7 +45,7 @@ class Subject:
 
     def afford(self, words: float) -> None:
         if words * self.clocks > _MOST_CLOCKS[self.engine.engine]:
-            mend = "; the native engine may manage it" * (self.engine.engine != "native")
+            mend = "; the native engine may manage it" if self.engine.engine != "native" else ""
             raise Skip(f"it takes {words * self.clocks:.1e} clocks{mend}")
 
     def on_volts(self, rate_hz: float) -> Trial:

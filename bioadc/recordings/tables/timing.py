@@ -12,9 +12,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from bioadc.recordings.pieces import pieces
-from bioadc.recordings.rounding import float32_error, last_digit, significant_digits
-from bioadc.recordings.source import FileFault, Reader, Samples
+from bioadc.recordings.samples.pieces import pieces
+from bioadc.recordings.samples.source import FileFault, Reader, Samples
+from bioadc.recordings.tables.rounding import float32_error, last_digit, significant_digits
 
 Gaps = tuple[tuple[int, int], ...]  # (row, samples missing before it)
 
@@ -178,7 +178,7 @@ def _step_and_noise(anchors: Samples) -> tuple[float, float]:
     return step, noise
 
 
-def _lasting(excess: Samples, limit: Samples) -> Samples:
+def _lasting_jumps(excess: Samples, limit: Samples) -> Samples:
     """`excess` where it passes `limit` and the anchors after it stay there; elsewhere 0."""
     leaps = np.flatnonzero(np.abs(excess) > limit)
     offsets = np.pad(np.concatenate([[0], np.cumsum(excess)]), _NEIGHBOURS - 1, mode="edge")
@@ -206,7 +206,7 @@ def _fit(times: Times, usual: float, bursts: bool, *, with_gaps: bool) -> Timing
         for places, elapsed, rows, backward in _anchors(times, usual, bursts):
             advances = np.diff(places)
             excess = np.diff(elapsed) - advances * rough
-            leaps = _lasting(excess, np.maximum(noise, advances * rough / 2))
+            leaps = _lasting_jumps(excess, np.maximum(noise, advances * rough / 2))
             missing = lap * np.rint(np.maximum(leaps, 0) / rough / lap) * with_gaps
             setbacks = np.minimum(leaps, 0) * (np.diff(backward) > 0)
             position = position[-1] + np.cumsum(advances + missing)
@@ -240,10 +240,11 @@ def _period_of_gaps(times: Times, timing: Timing, usual: float) -> int:
     if np.ptp(np.diff(rows)) > 1:
         return 0
     if missing.max() > 1:  # packets that take a while to come through
-        return period * (period <= _LONGEST_PACKET and (len(rows) + 2) * period >= times.rows)
+        throughout = (len(rows) + 2) * period >= times.rows
+        return period if period <= _LONGEST_PACKET and throughout else 0
     # 900 Hz in whole milliseconds looks like 1000 Hz with every tenth row lost.
     is_last_digit = any(abs(math.remainder(math.log(usual, base), 1)) < 1e-3 for base in (2, 10))
-    return period * (is_last_digit or times.is_arrival)
+    return period if is_last_digit or times.is_arrival else 0
 
 
 def _rows_fill_the_time(times: Times, timing: Timing) -> bool:

@@ -2,7 +2,7 @@
 
 import re
 
-from bioadc.recordings.headings import SECONDS_PER
+from bioadc.recordings.tables.headings import SECONDS_PER
 
 _STATEMENT = re.compile(
     r"(?i)(?:(?P<interval>sampl(?:e|ing)[ _-]*(?:interval|period|time)"

@@ -2,7 +2,7 @@
 
 import re
 
-from bioadc.recordings.scales import COUNTS, stated_unit, volts_per
+from bioadc.recordings.samples.scales import COUNTS, stated_unit, volts_per
 
 SECONDS_PER = dict.fromkeys(("s", "sec", "secs", "second", "seconds", "sek", "sekunden"), 1.0)
 SECONDS_PER |= dict.fromkeys(("ms", "msec", "msecs", "millis", "millisec"), 1e-3)

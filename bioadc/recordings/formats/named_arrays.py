@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from bioadc.recordings.axes import Column, count_step
-from bioadc.recordings.columns import Facts, channels_of
-from bioadc.recordings.headings import SECONDS_PER, is_time_name, name_and_unit
-from bioadc.recordings.scales import stated_unit
-from bioadc.recordings.source import Asked, Channel, FileFault, Reader, printable
+from bioadc.recordings.samples.scales import stated_unit
+from bioadc.recordings.samples.source import Asked, Channel, FileFault, Reader, printable
+from bioadc.recordings.tables.channels import Facts, channels_of
+from bioadc.recordings.tables.headings import SECONDS_PER, is_time_name, name_and_unit
+from bioadc.recordings.tables.roles import Column, count_step
 
 Loader = Callable[[], Any]  # gives an array, or something that is sliced like one
 
@@ -74,7 +74,7 @@ def _field(load: Loader, name: str) -> Loader:
 
 def _is_no_signal(column: Column, longest: int) -> bool:
     """Settings, or the places of events such as beats."""
-    rising = bool((np.diff(column.opening()) > 0).all()) and not is_time_name(column.name)
+    rising = bool((np.diff(column.first_values()) > 0).all()) and not is_time_name(column.name)
     is_short = column.length < min(_FEWEST_SAMPLES, longest / 4)
     return is_short or (rising and (4 * column.length < longest or not count_step(column)))
 

@@ -9,7 +9,7 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from bioadc.recordings.source import FileFault, printable
+from bioadc.recordings.samples.source import FileFault, printable
 
 _MAX_BYTES = 10**7
 _DEFAULT_RATE_HZ = "250"

@@ -8,9 +8,9 @@ from threading import Lock
 import numpy as np
 
 from bioadc.base.scratch import nameless_file, naming_a_full_folder
-from bioadc.recordings.source import FileFault, Reader, Samples
-from bioadc.recordings.text_cells import clock, is_comment, is_value, number
-from bioadc.recordings.text_layout import Layout, is_blank, split
+from bioadc.recordings.samples.source import FileFault, Reader, Samples
+from bioadc.recordings.text.cells import clock, is_comment, is_value, number
+from bioadc.recordings.text.layout import Layout, is_blank, split
 
 _CELLS_AT_ONCE = 1 << 15
 _LONGEST_LINE = 1 << 16
@@ -119,7 +119,7 @@ class TextTable:
     def _store(self, block: list[tuple[int, list[str]]]) -> None:
         for column, decimal in self._layout.decimals.items():
             cells = [row[column] for _, row in block]
-            values = _quickly(cells, decimal)
+            values = _plain_numbers(cells, decimal)
             if values is None:
                 parsed = [
                     clock(cell) if decimal == ":" else number(cell, decimal) for cell in cells
@@ -136,7 +136,7 @@ class TextTable:
         self.rows += len(block)
 
 
-def _quickly(cells: list[str], decimal: str) -> Samples | None:
+def _plain_numbers(cells: list[str], decimal: str) -> Samples | None:
     """The values, if every cell is a plain number."""
     text = "\n".join(cells)
     if decimal == ":" or "_" in text or (decimal == "," and "." in text):

@@ -7,11 +7,16 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from bioadc.recordings.headings import SECONDS_PER, is_time_name, name_and_unit, names_a_signal
-from bioadc.recordings.pieces import CHUNK, extremes
-from bioadc.recordings.scales import volts_per
-from bioadc.recordings.source import FileFault, Reader, Samples
-from bioadc.recordings.timing import Gaps
+from bioadc.recordings.samples.pieces import CHUNK, extremes
+from bioadc.recordings.samples.scales import volts_per
+from bioadc.recordings.samples.source import FileFault, Reader, Samples
+from bioadc.recordings.tables.headings import (
+    SECONDS_PER,
+    is_time_name,
+    name_and_unit,
+    names_a_signal,
+)
+from bioadc.recordings.tables.timing import Gaps
 
 NO_TIME = "none"
 
@@ -39,7 +44,7 @@ class Column:
     def title(self) -> str:
         return self.name or self.label
 
-    def opening(self) -> Samples:
+    def first_values(self) -> Samples:
         values = self.read(0, min(self.length, CHUNK))
         return values[np.abs(values) < 1e30]
 
@@ -80,10 +85,11 @@ def assign_roles(columns: Sequence[Column], time: int | str | None) -> Roles:
         leads = i == min(set(rest) - {*headed, *counters})
         if epoch_scale(column) and _rises_like_a_clock(column):
             clocks.append(i)
-        elif guessed and np.array_equal(column.opening(), columns[guessed[0]].opening()):
+        elif guessed and np.array_equal(column.first_values(), columns[guessed[0]].first_values()):
             guessed.append(i)  # ngspice writes the time again before each signal
         elif not (clocks or guessed) and time is None and (leads or not column.name):
-            guessed += [i] * _rises_like_a_clock(column)
+            if _rises_like_a_clock(column):
+                guessed.append(i)
     signals = [i for i in rest if i not in {*clocks, *headed, *counters, *guessed}]
     if not signals and (counters or guessed):  # nothing but ramps
         signals = [max(counters + guessed)]
@@ -117,7 +123,7 @@ def find_column(columns: Sequence[Column], wanted: str | int) -> tuple[int, str]
 
 def epoch_scale(column: Column) -> float | None:
     """Seconds in a unit, if the values are Unix times."""
-    values = column.opening()
+    values = column.first_values()
     for scale in (1.0, 1e-3, 1e-6, 1e-9) if len(values) else ():
         low, high = scale * np.quantile(values, [0.1, 0.9])
         # A device's count of microseconds is as large after a while, but rises far faster.
@@ -128,7 +134,7 @@ def epoch_scale(column: Column) -> float | None:
 
 def count_step(column: Column) -> int:
     """The fixed step by which whole numbers rise or fall, but for wraps and losses; otherwise 0."""
-    values = column.opening()
+    values = column.first_values()
     if len(values) <= _FEWEST_STEPS or (values % 1).any():
         return 0
     sign = -1 if np.median(np.diff(values)) < 0 else 1
@@ -177,7 +183,7 @@ def _steps(column: Column, sign: int = 1) -> Iterator[tuple[NDArray[np.intp], Sa
 
 
 def _seldom_falls(column: Column) -> bool:
-    values = column.opening()
+    values = column.first_values()
     steps = np.diff(values)
     return bool(not len(steps) or np.mean(steps < 0) < 0.26 or steps.sum() > 0.8 * np.ptp(values))
 
@@ -193,7 +199,7 @@ def _is_headed_as_index(column: Column) -> bool:
 
 
 def _rises_like_a_clock(column: Column) -> bool:
-    steps = np.diff(column.opening())
+    steps = np.diff(column.first_values())
     rises = steps[steps > 0]
     if len(rises) < _FEWEST_STEPS:
         return False

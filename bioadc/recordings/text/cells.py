@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterable
 
-from bioadc.recordings.source import FileFault
+from bioadc.recordings.samples.source import FileFault
 
 _MISSING = {"", "-", "--", "?", ".", "nan", "-nan", "na", "n/a", "null", "none", "nat"}
 _MISSING |= {"ovf", "ovld", "overflow", "overrange", "over", "1.#inf", "-1.#inf", "-1.#ind"}
@@ -76,13 +76,13 @@ def is_value(cell: str) -> bool:
     return any(value is not None and not math.isnan(value) for value in values)
 
 
-def telling_mark(cells: Iterable[str]) -> str | None:
+def certain_decimal_mark(cells: Iterable[str]) -> str | None:
     """The decimal mark that most cells demand. `0,5` demands one, and `1,234` or `7` does not."""
     lead = sum((number(cell, ",") is None) - (number(cell, ".") is None) for cell in cells)
     return None if not lead else "." if lead > 0 else ","
 
 
-def likely_mark(cells: list[str]) -> str:
+def likely_decimal_mark(cells: list[str]) -> str:
     """The decimal mark where every number with a mark is like `1,234`."""
     texts = [trimmed(cell) for cell in cells]
     mark = "," if any("," in text and is_value(text) and ":" not in text for text in texts) else "."

@@ -6,7 +6,7 @@ from threading import Lock
 
 import numpy as np
 
-from bioadc.recordings.source import Reader, Samples
+from bioadc.recordings.samples.source import Reader, Samples
 
 CHUNK = 1 << 16
 _CACHED_CHUNKS = 4

@@ -6,14 +6,21 @@ import re
 from pathlib import Path
 from typing import Any, Literal
 
-from bioadc.recordings.scales import COUNTS
-from bioadc.recordings.source import Channel, FileFault, Reader, Samples, Source, length_note
+from bioadc.recordings.samples.scales import COUNTS
+from bioadc.recordings.samples.source import (
+    Channel,
+    FileFault,
+    Reader,
+    Samples,
+    Source,
+    length_note,
+)
 
 _BITS = {"PCM_U8": 8, "PCM_16": 16, "PCM_24": 24, "PCM_32": 32}
 _OPEN_ENDED = 0x7FFF0000  # streaming writers and RF64 leave the size at about its maximum
 
 
-class _Mended(io.FileIO):
+class _RepairedFile(io.FileIO):
     """The file with the size at `unwritten` made open-ended: a recorder that dies leaves it 0."""
 
     def __init__(self, path: Path, unwritten: int | None) -> None:
@@ -35,7 +42,7 @@ def read_wav(path: Path) -> Source:
 
     unwritten, notes = _check_length(path)
     try:
-        with _Mended(path, unwritten) as file:
+        with _RepairedFile(path, unwritten) as file:
             info = soundfile.info(file)
     except soundfile.SoundFileError:
         raise FileFault("its WAV header is truncated or damaged; export it again") from None
@@ -44,7 +51,7 @@ def read_wav(path: Path) -> Source:
 
     def reader(index: int) -> Reader:
         def read(first: int, count: int) -> Samples:
-            with _Mended(path, unwritten) as file:
+            with _RepairedFile(path, unwritten) as file:
                 frames, _ = soundfile.read(file, frames=count, start=first, always_2d=True)
             return frames[:, index] * full_scale
 
@@ -77,4 +84,4 @@ def _check_length(path: Path) -> tuple[int | None, tuple[str, ...]]:
     note = length_note("it", present, promised, "bytes of samples")
     if not promised:
         return start - 4, (f"{note}; all are read",)
-    return None, (note + "; the rest is left out" * (present > promised),)
+    return None, (note + ("; the rest is left out" if present > promised else ""),)

@@ -5,8 +5,8 @@ from bisect import bisect_right
 
 import numpy as np
 
-from bioadc.recordings.pieces import CHUNK
-from bioadc.recordings.source import Reader, Samples
+from bioadc.recordings.samples.pieces import CHUNK
+from bioadc.recordings.samples.source import Reader, Samples
 
 
 def resampled(values: Reader, times: Reader, rows: int, step: float) -> tuple[int, Reader]:

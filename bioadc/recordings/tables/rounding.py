@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bioadc.recordings.source import Reader, Samples
+from bioadc.recordings.samples.source import Reader, Samples
 
 _ROWS = 1024
 

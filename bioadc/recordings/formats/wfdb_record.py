@@ -9,8 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from bioadc.base.errors import BioadcError
-from bioadc.recordings.scales import COUNTS, stated_unit, volts_per
-from bioadc.recordings.source import (
+from bioadc.recordings.formats.wfdb_header import Header, Signal, read_header
+from bioadc.recordings.samples.scales import COUNTS, stated_unit, volts_per
+from bioadc.recordings.samples.source import (
     Channel,
     FileFault,
     Reader,
@@ -21,7 +22,6 @@ from bioadc.recordings.source import (
     joined,
     length_note,
 )
-from bioadc.recordings.wfdb_header import Header, Signal, read_header
 
 _SUFFIXES = {".hea", ".dat", ".atr", ".mat", ".xyz"}
 _BYTES_A_SAMPLE = {"8": 1, "80": 1, "16": 2, "61": 2, "160": 2, "24": 3, "32": 4}
@@ -86,7 +86,7 @@ def _labels(header_path: Path) -> tuple[Samples, list[str]]:
     import wfdb
 
     frame_rate = read_header(header_path).rate_hz
-    with _blaming("its .atr file is damaged; fetch it again or remove it"):
+    with _failing_with("its .atr file is damaged; fetch it again or remove it"):
         labels = wfdb.rdann(_record_name(header_path), "atr")
     with suppress(Exception):  # without a rate of their own, labels get wfdb's idea of the header's
         if labels.fs == wfdb.rdheader(_record_name(header_path)).fs:
@@ -95,7 +95,7 @@ def _labels(header_path: Path) -> tuple[Samples, list[str]]:
 
 
 @contextmanager
-def _blaming(cause: str) -> Iterator[None]:
+def _failing_with(cause: str) -> Iterator[None]:
     """wfdb raises all kinds of exception on a bad file, and some quote its text."""
     try:
         yield
@@ -135,7 +135,7 @@ def _segment_channels(path: Path, header: Header) -> tuple[Channel, ...]:
 
 
 def _samples(path: Path, header: Header, signal: Signal) -> tuple[int, Reader, tuple[str, ...]]:
-    # wfdb's public readers parse the header again, so its decoder is called directly.
+    # wfdb's public readers parse the header again, and refuse odd ones that ours accepts.
     from wfdb.io._signal import _digi_nan, _rd_segment
 
     if signal.fault:
@@ -145,7 +145,7 @@ def _samples(path: Path, header: Header, signal: Signal) -> tuple[int, Reader, t
     frames, notes = _frames(file, header.frames, mates)
 
     def read_frames(first: int, end: int) -> Samples:
-        with _blaming(f"{file.name} is damaged or not in the format that its header names"):
+        with _failing_with(f"{file.name} is damaged or not in the format that its header names"):
             (codes,) = _rd_segment(
                 file_name=[file.name] * len(mates),
                 dir_name=str(file.parent),
@@ -190,7 +190,9 @@ def _frames(file: Path, promised: int, mates: list[Signal]) -> tuple[int, tuple[
     if not promised or promised <= present < promised + padding + max(each.skew for each in mates):
         return promised or present, ()
     note = length_note(file.name, present, promised, "frames")
-    return min(present, promised), (note + "; the rest is left out" * (present > promised),)
+    if present > promised:
+        note += "; the rest is left out"
+    return min(present, promised), (note,)
 
 
 def _join(parts: list[tuple[int, Channel]], frames: int, frame_rate: float) -> Channel:

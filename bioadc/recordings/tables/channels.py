@@ -7,7 +7,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bioadc.recordings.axes import (
+from bioadc.recordings.samples.pieces import CHUNK, pieces
+from bioadc.recordings.samples.scales import NOT_A_VOLTAGE, stated_unit
+from bioadc.recordings.samples.source import (
+    Asked,
+    Channel,
+    FileFault,
+    Samples,
+    Segment,
+    joined,
+    shifted,
+)
+from bioadc.recordings.tables.headings import SECONDS_PER, SPICE_VOLTAGE
+from bioadc.recordings.tables.resampling import resampled
+from bioadc.recordings.tables.roles import (
     NO_TIME,
     Column,
     Counter,
@@ -17,12 +30,7 @@ from bioadc.recordings.axes import (
     find_column,
     read_counter,
 )
-from bioadc.recordings.headings import SECONDS_PER, SPICE_VOLTAGE
-from bioadc.recordings.pieces import CHUNK, pieces
-from bioadc.recordings.resampling import resampled
-from bioadc.recordings.scales import NOT_A_VOLTAGE, stated_unit
-from bioadc.recordings.source import Asked, Channel, FileFault, Samples, Segment, joined, shifted
-from bioadc.recordings.timing import Gaps, Times, Timing, fit_timing
+from bioadc.recordings.tables.timing import Gaps, Times, Timing, fit_timing
 
 _SCALES = (1.0, 1e-3, 1e-6, 1e-9)
 _RATES_AGREE = 0.02
@@ -90,7 +98,7 @@ def channels_of(columns: Sequence[Column], facts: Facts, asked: Asked) -> tuple[
     if isinstance(time, int) and clocks[0].fault:
         raise FileFault(f"{clocks[0].fault}; give --time another column, or none")
     if copies := _copies_of_each_row(columns, clocks, stated):
-        return channels_of([_once(column, copies) for column in columns], facts, asked)
+        return channels_of([_without_repeats(column, copies) for column in columns], facts, asked)
 
     channels = []
     for place in roles.signals:
@@ -99,7 +107,12 @@ def channels_of(columns: Sequence[Column], facts: Facts, asked: Asked) -> tuple[
         if clock and clock.timing and 2 * clock.column.length < column.length:
             clock = replace(clock, timing=None, fault=f"{_named(clock.column)} ends early")
         grid = _grid(clock, facts, asked)
-        notes = (*roles.notes, *counter.notes, *_rivals(clock, clocks, column), *grid.notes)
+        notes = (
+            *roles.notes,
+            *counter.notes,
+            *_conflicting_clocks(clock, clocks, column),
+            *grid.notes,
+        )
         grid = replace(grid, gaps=(*grid.gaps, *counter.gaps), notes=notes)
         channels.append(_channel(column, clock, facts, grid))
     return tuple(channels)
@@ -134,7 +147,7 @@ def _copies_of_each_row(columns: list[Column], clocks: list[_Clock], stated: flo
     return copies
 
 
-def _once(column: Column, copies: int) -> Column:
+def _without_repeats(column: Column, copies: int) -> Column:
     def read(first: int, count: int) -> Samples:
         return column.read(first * copies, max((count - 1) * copies + 1, 0))[::copies]
 
@@ -197,7 +210,7 @@ def _rank(clock: _Clock, place: int, signal: Column) -> tuple[float, ...]:
     )
 
 
-def _rivals(clock: _Clock | None, clocks: list[_Clock], signal: Column) -> list[str]:
+def _conflicting_clocks(clock: _Clock | None, clocks: list[_Clock], signal: Column) -> list[str]:
     if not (clock and clock.timing and clock.scale):
         return []
     step = clock.timing.step * clock.scale
@@ -245,9 +258,10 @@ def _grid(clock: _Clock | None, facts: Facts, asked: Asked) -> _Grid:
             timing.burst_rows > 1 or doubt * fitted > 0.5 < timing.scatter / timing.step
         ):
             margin_hz = max(doubt, 2 * timing.scatter / timing.span) * fitted
-            how = f"advances every {timing.burst_rows} rows or so" * (timing.burst_rows > 1)
+            rows = timing.burst_rows
+            how = f"advances every {rows} rows or so" if rows > 1 else "jitters"
             notes += (
-                f"{named} {how or 'jitters'}; the rows are taken as evenly spaced at {fitted:.6g} "
+                f"{named} {how}; the rows are taken as evenly spaced at {fitted:.6g} "
                 f"Hz, give or take {margin_hz:.2g}; --rate sets it",
             )
     if gaps and not trusted:
@@ -265,7 +279,7 @@ def _uneven_grid(clock: _Clock, timing: Timing, rate: float | None) -> _Grid:
     named, scale = _named(clock.column), clock.scale
     note = f"{named} has uneven steps"
     if scale is None:
-        if rate is None or not (clock.column.opening() % 1).any():
+        if rate is None or not (clock.column.first_values() % 1).any():
             raise FileFault(f"{note} and no unit; give one, as in --time '{clock.place} (ms)'")
         scale, note = 1.0, f"{note} and no unit, so it is taken as seconds"
     rate_hz = rate or float(f"{1 / (timing.step * scale):.3g}")
@@ -277,9 +291,9 @@ def _uneven_grid(clock: _Clock, timing: Timing, rate: float | None) -> _Grid:
 def _refuse_interleaved(column: Column, clock: _Clock) -> None:
     """Rows that share a time are a packet if each follows the last, or leads that take turns."""
     leads = clock.timing.burst_rows if clock.timing else 1
-    values = column.opening()
+    values = column.first_values()
     if 1 < leads <= _MOST_LEADS and len(values) > 4 * leads:
-        repeats = np.mean(np.diff(clock.column.opening()) == 0) > 0.4
+        repeats = np.mean(np.diff(clock.column.first_values()) == 0) > 0.4
         own, next_row = (np.abs(values[lag:] - values[:-lag]).mean() for lag in (leads, 1))
         if repeats and own < 0.8 * next_row:
             raise FileFault(f"its times repeat, as if {leads} leads took turns; {_ONE_A_COLUMN}")
@@ -306,5 +320,5 @@ def _channel(column: Column, clock: _Clock | None, facts: Facts, grid: _Grid) ->
     start = position = 0
     for end in (*sorted(row for row in missing_before if row < rows), rows):
         segments.append(Segment(position, end - start, shifted(column.read, start)))
-        start, position = end, position + end - start + missing_before[end] * (end < rows)
+        start, position = end, position + end - start + (missing_before[end] if end < rows else 0)
     return Channel(column.title, grid.rate_hz, unit, position, joined(segments), notes, grid.hint)

@@ -11,14 +11,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bioadc.base.errors import BioadcError
-from bioadc.recordings.array_formats import read_array, read_npy, read_npz
-from bioadc.recordings.edf_format import is_edf, read_edf
-from bioadc.recordings.matlab_format import read_matlab
-from bioadc.recordings.source import Asked, Channel, FileFault, Samples, Source, checked_size
-from bioadc.recordings.text_format import read_text
-from bioadc.recordings.wav_format import read_wav
-from bioadc.recordings.wfdb_format import find_header, read_wfdb
-from bioadc.recordings.workbook_format import read_workbook
+from bioadc.recordings.formats.edf import is_edf, read_edf
+from bioadc.recordings.formats.matlab import read_matlab
+from bioadc.recordings.formats.numpy_files import read_array, read_npy, read_npz
+from bioadc.recordings.formats.wav import read_wav
+from bioadc.recordings.formats.wfdb_record import find_header, read_wfdb
+from bioadc.recordings.formats.workbook import read_workbook
+from bioadc.recordings.samples.source import (
+    Asked,
+    Channel,
+    FileFault,
+    Samples,
+    Source,
+    checked_size,
+)
+from bioadc.recordings.text.reader import read_text
 
 PathOrArray = str | os.PathLike[str] | ArrayLike
 
@@ -45,7 +52,7 @@ def source_name(source: PathOrArray) -> str:
 
 
 @contextmanager
-def naming(name: str) -> Iterator[None]:
+def errors_named(name: str) -> Iterator[None]:
     """Put the file's name before whatever goes wrong with it."""
     shown = name if name.isprintable() and name else repr(name)
     try:

@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bioadc.recordings.pieces import CHUNK, pieces
-from bioadc.recordings.source import FileFault, Reader, Samples
+from bioadc.base.text import counted
+from bioadc.recordings.samples.pieces import CHUNK, pieces
+from bioadc.recordings.samples.source import FileFault, Reader, Samples
 
 MAX_GAP_S = 0.2
 _GAPS_NAMED = 3
@@ -58,7 +59,7 @@ def bridged(
 
     places = _listed([f"{start_s + first / rate_hz:.3f} s" for first in short_at], short_count)
     return read_bridged, (
-        f"bridged {_counted(short_count, 'gap')} ({_counted(missing, 'sample')}) at {places}",
+        f"bridged {counted(short_count, 'gap')} ({counted(missing, 'sample')}) at {places}",
     )
 
 
@@ -80,7 +81,3 @@ def _long_gap_advice(
 
 def _listed(items: list[str], total: int) -> str:
     return ", ".join(items) + (f" and {total - len(items)} more" if total > len(items) else "")
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'s' * (count != 1)}"

@@ -5,13 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
-from bioadc.recordings.axes import Column
-from bioadc.recordings.columns import Facts, channels_of
-from bioadc.recordings.pieces import extremes
-from bioadc.recordings.scales import may_be_voltage
-from bioadc.recordings.source import Asked, Channel, FileFault, Source, shifted
-from bioadc.recordings.text_layout import Layout, find_layout
-from bioadc.recordings.text_table import TextTable
+from bioadc.recordings.samples.pieces import extremes
+from bioadc.recordings.samples.scales import may_be_voltage
+from bioadc.recordings.samples.source import Asked, Channel, FileFault, Source, shifted
+from bioadc.recordings.tables.channels import Facts, channels_of
+from bioadc.recordings.tables.roles import Column
+from bioadc.recordings.text.layout import Layout, find_layout
+from bioadc.recordings.text.rows import TextTable
 
 _ROWS_TO_JUDGE = 256
 
@@ -27,7 +27,8 @@ def read_text(path: Path, asked: Asked) -> Source:
     if len(filled) > max(table.rows, 8) * (4 if header.names else 1):
         raise FileFault(f"it has {table.rows} rows of {len(filled)} values; save one sample a row")
     skipped = int(_opens_with_counts(table, filled))
-    notes += ["the first row counts the samples, and is left out"] * skipped
+    if skipped:
+        notes.append("the first row counts the samples, and is left out")
     columns = [_column(place, layout, table, skipped) for place in filled]
     channels = channels_of(columns, Facts(header.rate_hz, header.unit, header.rate_hint), asked)
     if not channels:

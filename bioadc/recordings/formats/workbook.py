@@ -10,8 +10,8 @@ from pathlib import Path
 
 from bioadc.base.errors import BioadcError
 from bioadc.base.scratch import Scratch, naming_a_full_folder
-from bioadc.recordings.source import MAX_FILE_BYTES, Asked, FileFault, Source, printable
-from bioadc.recordings.text_format import read_text
+from bioadc.recordings.samples.source import MAX_FILE_BYTES, Asked, FileFault, Source, printable
+from bioadc.recordings.text.reader import read_text
 
 
 def read_workbook(path: Path, asked: Asked) -> Source:

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from bioadc.recordings.named_arrays import Loader, array_channels
-from bioadc.recordings.scales import stated_unit
-from bioadc.recordings.source import Asked, Channel, FileFault, Reader, Source, printable
+from bioadc.recordings.formats.named_arrays import Loader, array_channels
+from bioadc.recordings.samples.scales import stated_unit
+from bioadc.recordings.samples.source import Asked, Channel, FileFault, Reader, Source, printable
 
 _DAMAGED = "it is truncated or is no MATLAB file; save it again"
 _DEEPEST = 6
@@ -108,7 +108,9 @@ def _labchart_channels(arrays: dict[str, Any]) -> tuple[Channel, ...]:
             for key in ("datastart", "dataend", "samplerate", "unittextmap")
         )
         for at in zip(*np.nonzero(starts > 0), strict=True):
-            name = printable(str(titles[at[0]])) + f" block {at[1] + 1}" * (starts.shape[1] > 1)
+            name = printable(str(titles[at[0]])) + (
+                f" block {at[1] + 1}" if starts.shape[1] > 1 else ""
+            )
             unit = str(units[int(unit_places[at]) - 1]) if unit_places[at] > 0 else ""
             if "scaleunits" in arrays:  # saved as 16-bit codes
                 unit = "counts"

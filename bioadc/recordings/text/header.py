@@ -7,7 +7,9 @@ import json
 import re
 from dataclasses import dataclass, field
 
-from bioadc.recordings.headings import (
+from bioadc.recordings.samples.scales import COUNTS, NOT_A_VOLTAGE, stated_unit
+from bioadc.recordings.samples.source import printable
+from bioadc.recordings.tables.headings import (
     SECONDS_PER,
     is_signal_unit,
     is_time_name,
@@ -15,10 +17,8 @@ from bioadc.recordings.headings import (
     name_and_unit,
     names_a_signal,
 )
-from bioadc.recordings.scales import COUNTS, NOT_A_VOLTAGE, stated_unit
-from bioadc.recordings.source import printable
-from bioadc.recordings.stated_rate import stated_rate
-from bioadc.recordings.text_cells import is_comment, is_value, trimmed
+from bioadc.recordings.text.cells import is_comment, is_value, trimmed
+from bioadc.recordings.text.stated_rate import stated_rate
 
 # The first cell of a row that says something about each column.
 _PROPERTY = re.compile(

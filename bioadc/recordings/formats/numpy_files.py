@@ -11,8 +11,8 @@ from numpy.lib import format as npy
 from numpy.typing import ArrayLike, NDArray
 
 from bioadc.base.scratch import nameless_file, naming_a_full_folder
-from bioadc.recordings.named_arrays import array_channels
-from bioadc.recordings.source import MAX_FILE_BYTES, Asked, FileFault, Source, printable
+from bioadc.recordings.formats.named_arrays import array_channels
+from bioadc.recordings.samples.source import MAX_FILE_BYTES, Asked, FileFault, Source, printable
 
 _DAMAGED = "it is truncated, or holds Python objects and not numbers; save it again with NumPy"
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from bioadc.recordings.scales import COUNTS, NOT_A_VOLTAGE, stated_unit, volts_per
-from bioadc.recordings.source import (
+from bioadc.recordings.samples.scales import COUNTS, NOT_A_VOLTAGE, stated_unit, volts_per
+from bioadc.recordings.samples.source import (
     Channel,
     FileFault,
     Samples,
@@ -76,7 +76,7 @@ def read_edf(path: Path) -> Source:
     except (ValueError, ArithmeticError):
         raise FileFault(_DAMAGED) from None
     family = "BDF" if layout.header.startswith(_BDF) else "EDF"
-    return Source(family + "+" * (layout.header[195:196] == b"+"), channels, layout.notes)
+    return Source(family + ("+" if layout.header[195:196] == b"+" else ""), channels, layout.notes)
 
 
 def _read_layout(path: Path) -> _Layout:
@@ -100,7 +100,9 @@ def _read_layout(path: Path) -> _Layout:
         raise FileFault(_DAMAGED)
     present = (size - len(header)) // sum(signal_bytes)
     promised = int(header[236:244].strip() or -1)  # -1 while a recorder is still writing
-    notes = (length_note("it", present, promised, "data records"),) * (0 < promised != present)
+    notes = (
+        (length_note("it", present, promised, "data records"),) if 0 < promised != present else ()
+    )
     if not present:
         raise FileFault("it holds no samples")
     if present > promised > 0:

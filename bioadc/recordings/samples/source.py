@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bioadc.base.errors import BioadcError
-from bioadc.recordings.scales import may_be_voltage
+from bioadc.recordings.samples.scales import may_be_voltage
 
 Samples = NDArray[np.float64]
 Reader = Callable[[int, int], Samples]
@@ -105,7 +105,7 @@ def length_note(what: str, present: int, promised: int, things: str) -> str:
     counts = f"{present} {things} where its header says {promised}"
     if 2 * present < promised:
         raise FileFault(f"{what} is truncated: it has {counts}; copy or export it again")
-    return f"{what} {'is truncated: it ' * (present < promised)}has {counts}"
+    return f"{what} is truncated: it has {counts}" if present < promised else f"{what} has {counts}"
 
 
 def checked_size(path: Path) -> int:

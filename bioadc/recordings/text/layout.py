@@ -9,17 +9,17 @@ from dataclasses import dataclass
 from itertools import islice, pairwise
 from pathlib import Path
 
-from bioadc.recordings.headings import is_time_name
-from bioadc.recordings.source import FileFault
-from bioadc.recordings.text_cells import (
+from bioadc.recordings.samples.source import FileFault
+from bioadc.recordings.tables.headings import is_time_name
+from bioadc.recordings.text.cells import (
+    certain_decimal_mark,
     is_comment,
     is_value,
-    likely_mark,
+    likely_decimal_mark,
     number,
-    telling_mark,
     trimmed,
 )
-from bioadc.recordings.text_header import Header, is_property, read_header
+from bioadc.recordings.text.header import Header, is_property, read_header
 
 BLANKS, WHOLE_LINE = " ", "\n"  # as separators
 
@@ -123,7 +123,7 @@ def find_layout(path: Path) -> Layout:
         above = [",".join(row[:aside]) for row in rows[:20]]
     headings = [_heading_cells(line, separator, width) for line in above]
     if headings and _width(headings[-1]) == width - 1 > 0 and not is_comment(above[-1]):
-        headings[-1] = _completed(headings[-1], rows[start:], separator)
+        headings[-1] = _with_row_number_heading(headings[-1], rows[start:], separator)
     used = [i for i in decimals if cells_of[i]] or [*decimals]
     header = read_header(above, headings, used, width, decimal)
     notes += tuple(
@@ -168,20 +168,22 @@ def _decimals(
     marks = marks | {i: ":" for i in marks if cells[i] and all(":" in cell for cell in cells[i])}
     numeric = {i: cells[i] for i, mark in marks.items() if mark != ":"}
     notes: tuple[str, ...] = ()
-    decimal = telling_mark(cell for each in numeric.values() for cell in each)
+    decimal = certain_decimal_mark(cell for each in numeric.values() for cell in each)
     if decimal is None:
         rows = list(islice(later, _HEAD_LINES))
         numeric = {i: own + [row[i] for row in rows if i < len(row)] for i, own in numeric.items()}
-        decimal = telling_mark(cell for each in numeric.values() for cell in each)
+        decimal = certain_decimal_mark(cell for each in numeric.values() for cell in each)
     if decimal is None:
-        decimal = "," if "," in [likely_mark(each) for each in numeric.values()] else "."
+        decimal = "," if "," in [likely_decimal_mark(each) for each in numeric.values()] else "."
         if decimal == "," and separator != ";":
             notes = ("the comma in numbers such as 1,234 is taken as a decimal mark",)
-    own = {i: telling_mark(each) or decimal for i, each in numeric.items()}
+    own = {i: certain_decimal_mark(each) or decimal for i, each in numeric.items()}
     return marks | own, decimal, notes
 
 
-def _completed(heading: list[str], rows: list[list[str]], separator: str) -> list[str]:
+def _with_row_number_heading(
+    heading: list[str], rows: list[list[str]], separator: str
+) -> list[str]:
     """A heading with one name too few: R gives none to its row numbers."""
     if any(map(is_value, heading)) or not any(map(is_time_name, heading)):
         return heading

@@ -1,0 +1,1 @@
+"""What every reader gives: channels that are read piece by piece, their units and their gaps."""

@@ -1,0 +1,1 @@
+"""Text tables: their layout, their header and their cells."""
