@@ -34,7 +34,7 @@ def speed():
     setup = prepare(None, "ecg", config=ROOT / "examples/rtl/sinc3.toml")
     started = time.process_time()
     run = bioadc.convert(config=ROOT / "examples/rtl/sinc3.toml", seconds=120).summary
-    clocks, spent = 120 * setup.chain.modulator.clock, time.process_time() - started
+    clocks, spent = 120 * setup.chain.values()["modulator.clock"], time.process_time() - started
     print(
         f"sinc3: {clocks / run['loop_seconds'] / 1e6:.1f} M clocks a second in the loop, ", end=""
     )

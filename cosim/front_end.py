@@ -17,6 +17,7 @@ class FrontEnd:
 
     `near_ends` counts the values at the converter that lie beyond ± `near_end`.
     `first_beyond` holds the number of the first sample that passed each one's range.
+    `processes` are the running stages, by name.
     """
 
     def __init__(
@@ -31,6 +32,7 @@ class FrontEnd:
             (name, stage, stage.start(rate_hz, own_rng), stage.swing)
             for (name, stage), own_rng in zip(stages.items(), rng.spawn(len(stages)), strict=True)
         ]
+        self.processes = {name: process for name, _, process, _ in self._stages}
         self._full_scale, self._near_end = full_scale, near_end
         self._samples = self.near_ends = 0
         self._clipped = dict.fromkeys(stages, 0)

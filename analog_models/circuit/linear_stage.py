@@ -27,9 +27,6 @@ _OMEGA = 2 * np.pi * HZ
 _FITS_WITHIN, _MATTERS_TO_HZ, _MOST_POLES = 1e-4, 20e3, 40
 _NOISE_SECONDS, _MOST_NOISE_SAMPLES = 16.0, 2**20
 
-#: The span of the input in each amplifier's latest run, for the check of its linearity.
-input_spans: dict[Amplifier, tuple[float, float]] = {}
-
 
 def fit(response: Response, what: str) -> Transfer:
     """The stable filter with the fewest poles that has this response at `HZ`."""
@@ -150,17 +147,21 @@ class NetlistStage(Stage):
     def start(self, rate_hz: float, rng: np.random.Generator) -> Process:
         shape, density = self.transfer.start(rate_hz), small_signal(self.amplifier).noise
         noise = _coloured(density, rate_hz, rng) if self.noisy and density.any() else None
-        input_spans.pop(self.amplifier, None)
+        return NetlistProcess(shape, noise)
 
-        def process(block: Samples) -> Samples:
-            low, high = input_spans.get(self.amplifier, (math.inf, -math.inf))
-            input_spans[self.amplifier] = (
-                min(low, float(block.min())),
-                max(high, float(block.max())),
-            )
-            return noise(shape(block)) if noise else shape(block)
 
-        return process
+@dataclass
+class NetlistProcess:
+    """A running `NetlistStage`. It keeps the span of its input, for the check of linearity."""
+
+    filter: Process
+    add_noise: Process | None
+    low: float = math.inf
+    high: float = -math.inf
+
+    def __call__(self, block: Samples) -> Samples:
+        self.low, self.high = min(self.low, float(block.min())), max(self.high, float(block.max()))
+        return self.add_noise(self.filter(block)) if self.add_noise else self.filter(block)
 
 
 @dataclass(frozen=True)

@@ -87,6 +87,7 @@ def run_conversion(
     kept = codes.span(recording.start_s - nudge, recording.start_s + recording.seconds - nudge)
     remarks = [clipping_warning(simulation), _band_warning(chain, whole, own)]
     remarks.append(None if any(remarks) else _astray_warning(own))
+    review = chain.review(simulation.loop, simulation.front_end)
     summary: dict[str, Any] = {
         "kind": "convert",
         **setup.summary(),
@@ -104,9 +105,9 @@ def run_conversion(
         "sdr_db": whole.sdr_db,
         "converter_prd_percent": own.prd_percent,
         "loop_seconds": simulation.loop_seconds,
-        **chain.readings(simulation.loop),
+        **review.readings,
         "notes": [*recording.notes, *chain.notes()],
-        "warnings": [*filter(None, remarks), *chain.warnings(simulation.loop)],
+        "warnings": [*filter(None, remarks), *review.warnings],
     }
     beats_s = None
     if simulation.beats_s is not None:

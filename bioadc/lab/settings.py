@@ -14,9 +14,10 @@ from bioadc.base.folders import PathLike
 from bioadc.cosim.chains import CHAINS, ChainLike, is_built_in, is_user_chain
 from bioadc.cosim.chains.chain import Chain
 from bioadc.cosim.chains.user_checks import check_chain
-from bioadc.cosim.chains.user_class import chain_to_start_from
-from bioadc.cosim.design.assembly import assemble
+from bioadc.cosim.chains.user_class import chain_to_start_from, user_errors
+from bioadc.cosim.design.building import assemble
 from bioadc.cosim.design.table import USER_TABLES, Table
+from bioadc.cosim.design.user_rtl import with_buildable_core
 from bioadc.cosim.engines import EngineChoice
 from bioadc.cosim.hdl.design import Design
 from bioadc.cosim.signals import Signal
@@ -108,7 +109,9 @@ def prepare(
     settings = {**start.changes(), **values, **given}
     configured = start.under(preset, settings)
     if not is_built_in(type(configured)):
-        check_chain(configured)
+        with user_errors(f"{type(configured).__name__}.core"):
+            checked = with_buildable_core(configured) if "rtl" in tables else configured
+        check_chain(checked)
     chosen = frozenset([*settings, *configured.preset_reasons()])
     choice = EngineChoice.of(engine, simulator, waves)
     configured = replace(configured, adc_only=adc_only or options.get("adc_only", start.adc_only))
@@ -166,7 +169,8 @@ def prepare_every_chain(
     owner = None
     if "chain" in options:
         owner, options, values = chain_to_start_from(options["chain"]), {}, {}
-        chains += [owner] * (owner.name not in [each.name for each in chains])
+        if owner.name not in [each.name for each in chains]:
+            chains.append(owner)
     for name, count in Counter(each.name for each in chains).items():
         if count > 1:
             raise BioadcError(f"two chains are called {name}; give your class another `name`")

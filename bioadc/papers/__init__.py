@@ -9,7 +9,7 @@ from typing import Any
 
 from bioadc.cosim.chains import ChainLike, is_built_in
 from bioadc.cosim.chains.chain import Chain
-from bioadc.cosim.design.parts import analog_class
+from bioadc.cosim.design.assembly import Assembly
 from bioadc.lab.instruments.bench import Bench
 from bioadc.lab.instruments.method import Method
 from bioadc.lab.settings import prepare
@@ -21,11 +21,14 @@ def published(chain_name: str) -> Any:
 
 def paper_of(chain: Chain) -> Method:
     """A chain made from one of ours is measured in the same way, but its power is not known."""
-    for kind in (
-        each for each in type(chain).__mro__ if issubclass(each, Chain) and is_built_in(each)
-    ):
-        habits = {each.name: getattr(published(kind.name), each.name) for each in fields(Method)}
-        return Method(**habits if kind is analog_class(chain) else habits | {"supply": None})
+    design = Assembly.of(chain)
+    for kind in type(design.base).__mro__:
+        if issubclass(kind, Chain) and is_built_in(kind):
+            habits = {
+                each.name: getattr(published(kind.name), each.name) for each in fields(Method)
+            }
+            is_published = kind is type(design.base) and not design.has_user_analog
+            return Method(**habits if is_published else habits | {"supply": None})
     return Method()
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import inf, prod
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from amaranth.lib import wiring
@@ -24,7 +24,18 @@ from bioadc.base.units import format_si
 from bioadc.cosim.chains import is_built_in
 from bioadc.cosim.chains.coding import Coding
 from bioadc.cosim.chains.presets import Settable
+from bioadc.cosim.front_end import FrontEnd
 from bioadc.cosim.hdl.design import Design, generate, module_name, remembered
+
+#: The widths of a digital half's inputs and outputs; 0 where any width will do.
+PinWidths = tuple[dict[str, int], dict[str, int]]
+
+
+class Review(NamedTuple):
+    """What a chain has to say of a finished run."""
+
+    readings: dict[str, Any]
+    warnings: list[str]
 
 
 @dataclass(frozen=True)
@@ -39,11 +50,17 @@ class Chain(Settable, ABC):
     title: ClassVar[str]
     #: Of the Python files that define it, if it came from one.
     file_digests: ClassVar[Mapping[str, str]] = {}
-    #: How the names start of the parameters that `core` reads; its Verilog lists them.
+    #: Prefixes of the names of the parameters that `core` reads; its Verilog lists them.
     core_parameters: ClassVar[tuple[str, ...]] = ()
     #: The parameters that set the rate of `clk` and the width of `dac`, for a user's own RTL.
     clock_parameter: ClassVar[str | None] = None
     bits_parameter: ClassVar[str | None] = None
+    #: The blocks that a design file's `[front_end]` and `[converter]` replace, besides those that
+    #: `front_end` and `converter_stages` name.
+    front_end_blocks: ClassVar[tuple[str, ...]] = ()
+    converter_blocks: ClassVar[tuple[str, ...]] = ()
+    #: Whether `band_hz` is the front end's pass band, and so follows a user's front end.
+    front_end_sets_band: ClassVar[bool] = False
     #: The slowest grid on which the front end is computed.
     grid_hz: ClassVar[float] = 20e3
 
@@ -123,9 +140,12 @@ class Chain(Settable, ABC):
         """Figures that only this chain has, from the run that `loop` has finished."""
         return {}
 
+    def review(self, loop: Loop, front_end: FrontEnd) -> Review:
+        return Review(self.readings(loop), self.warnings(loop))
+
     @property
     def affordable_s(self) -> float:
-        """How much signal is worth waiting for, where the loop is very slow."""
+        """The longest record that a default measurement may ask of a very slow loop."""
         return inf
 
     @property
@@ -137,8 +157,7 @@ class Chain(Settable, ABC):
         """What a summary says of a user's own parts. `digests` is of the files that were read."""
         return {"digests": dict(self.file_digests)}
 
-    def pins(self) -> tuple[dict[str, int], dict[str, int]]:
-        """The widths of a digital half's inputs and outputs; 0 where any width will do."""
+    def pins(self) -> PinWidths:
         return self.design.inputs, self.design.outputs
 
     def facing(self, design: Design) -> Self:
@@ -149,6 +168,10 @@ class Chain(Settable, ABC):
         if self.clock_parameter is None:
             raise BioadcError(f"{self.name} sets its own clock; drop rtl.clock")
         return self.with_settings({self.clock_parameter: hz})
+
+    def converter_alone(self) -> Self:
+        """With a plain gain in the place of the electrodes and the front end."""
+        return replace(self, adc_only=True)
 
     def idealised(self) -> Self:
         """The converter alone, as it is sized here, without any imperfection."""
@@ -172,9 +195,9 @@ class Chain(Settable, ABC):
 
         if not is_built_in(type(self)):
             return make()
-        own = [each for each in self.values().items() if each[0].startswith(self.core_parameters)]
+        used = [each for each in self.values().items() if each[0].startswith(self.core_parameters)]
         return remembered(
-            f"{self.name} {own}", (Path(__file__).parent, Path(rtl.__path__[0])), make
+            f"{self.name} {used}", (Path(__file__).parent, Path(rtl.__path__[0])), make
         )
 
     @property
@@ -194,7 +217,7 @@ class Chain(Settable, ABC):
         return {"electrodes": contact, **self.front_end(), **self.converter_stages()}
 
     def intended_filters(self) -> list[Transfer]:
-        """The analog filtering that is design and not loss, with unity gain in the pass band."""
+        """The analog filters that the design has on purpose, with unity gain in the pass band."""
         stages = [] if self.adc_only else self.front_end().values()
         shapes = [stage.transfer * Transfer(1 / stage.nominal_gain) for stage in stages]
         shapes += [self.loop_transfer(), Transfer.highpass(self.drift_corner_hz)]

@@ -47,6 +47,8 @@ class LcCharge(Chain):
     title = "level crossing with a 1-bit capacitive DAC"
     core_parameters = ("counter.bits", "timer.", "beats.")
     clock_parameter = "timer.rate"
+    front_end_blocks = ("preamplifier",)
+    front_end_sets_band = True
     ecg = {
         "preamplifier.enabled": (True, "the chip's step is 16 mV"),
         "dac.leak": (100.0, "18 ms would swallow the P and T waves"),

@@ -39,6 +39,7 @@ class LcCurrent(Chain):
     title = "current-mode level crossing with offset calibration"
     core_parameters = ("dac.bits", "timer.", "adaptive.", "beats.")
     clock_parameter = "timer.rate"
+    front_end_sets_band = True
     ecg = {"timer.rate": (10e3, "ample for a heartbeat")}
     diagnostic = {
         "lna.cf": (600e-15, "a corner of 0.04 Hz keeps the ST level; half as much area again"),

@@ -40,6 +40,8 @@ class Sar(Chain):
     title = "acquisition board, OTA-C filter and successive approximation"
     core_parameters = ("adc.bits",)
     clock_parameter, bits_parameter = "adc.clock", "adc.bits"
+    converter_blocks = ("hold", "adc")
+    front_end_sets_band = True
     ecg = {"level.gain": (2.0, "± 2.5 mV lifts the P wave clear of the filter's noise")}
     diagnostic = {
         "highpass.c": (2.2e-6, "a corner of 0.045 Hz keeps the ST level; a larger capacitor"),

@@ -32,6 +32,7 @@ class SdCiff(Chain):
     title = "second-order continuous-time sigma-delta"
     core_parameters = ("modulator.clock", "decimator.")
     clock_parameter = "modulator.clock"
+    front_end_blocks, converter_blocks = ("buffer",), ("modulator",)
     ecg = {
         "buffer.enabled": (True, "50 kΩ would load the electrodes"),
         "modulator.r22": (71.8e3, "half the printed value restores the stated coefficients"),

@@ -31,6 +31,7 @@ class SdHighpass(Chain):
     title = "first-order sigma-delta with a charge-pump high-pass"
     core_parameters = ("modulator.clock", "decimator.")
     clock_parameter = "modulator.clock"
+    converter_blocks = ("modulator", "pump")
     ecg = {"preamplifier.highpass": (0.05, "the loop can remove only 15 mV of electrode offset")}
     diagnostic = {
         "preamplifier.highpass": (0.02, "keeps the ST level; capacitors 2.5 times as large"),

@@ -16,7 +16,7 @@ from bioadc.analog_models.stage import Stage, Transfer
 from bioadc.base.errors import BioadcError, unknown
 from bioadc.cosim.chains.chain import Chain
 from bioadc.cosim.chains.coding import EventCoding, UniformCoding
-from bioadc.cosim.chains.user_class import blaming
+from bioadc.cosim.chains.user_class import user_errors
 
 _TRIAL_SAMPLES, _TRIAL_STEPS = 8, 100
 
@@ -26,7 +26,7 @@ def check_chain(chain: Chain) -> None:
     who = type(chain).__name__
 
     def part(name: str, wanted: Any, what: str, *arguments: object) -> Any:
-        with blaming(f"{who}.{name}"):
+        with user_errors(f"{who}.{name}"):
             found = getattr(chain, name)
             is_method = not isinstance(getattr(Chain, name), property)
             if not is_method and callable(found):
@@ -50,7 +50,7 @@ def check_chain(chain: Chain) -> None:
     coding = part("coding", UniformCoding | EventCoding, "a UniformCoding or an EventCoding")
     loop = part("loop", Loop, "a Loop", np.random.default_rng(0))
     part("core", wiring.Component, "an Amaranth wiring.Component")._MustUse__silence = True
-    with blaming(f"{who}.core"):
+    with user_errors(f"{who}.core"):
         design = chain.design
     if "out" not in design.streams:
         raise BioadcError(f"the core of {who} has no stream `out`; its words leave by that")
@@ -70,7 +70,7 @@ def check_chain(chain: Chain) -> None:
 def _check_stage(subject: str, stage: object, rate_hz: float) -> None:
     if not isinstance(stage, Stage):
         raise BioadcError(f"{subject} is a {type(stage).__name__}; derive it from Stage")
-    with blaming(subject):
+    with user_errors(subject):
         if not isinstance(stage.transfer, Transfer):
             raise BioadcError(f"{subject} needs a @property `transfer` that gives a Transfer")
         if any(complex(pole).real > 0 for pole in stage.transfer.poles):
@@ -87,7 +87,7 @@ def _check_stage(subject: str, stage: object, rate_hz: float) -> None:
 
 
 def _check_step(subject: str, loop: Loop, rate_hz: float) -> None:
-    """In the engines, a step that stands still would hang."""
+    """A step that does not advance the time would hang the engines."""
     try:
         step = loop.stepper()
     except KeyError as error:  # how Numba reports it

@@ -23,21 +23,21 @@ _loaded: dict[Path, tuple[ModuleType, list[Path], dict[str, str]]] = {}
 
 def chain_to_start_from(given: object) -> Chain:
     if isinstance(given, Chain):
-        _made(type(given))
+        _instantiate(type(given))
         return given
     if isinstance(given, type) and issubclass(given, Chain):
-        return _made(given)
+        return _instantiate(given)
     if not isinstance(given, str | os.PathLike):
         raise BioadcError(f"{given!r} is no chain; give a name, a .py file or a bioadc.Chain")
     text = os.fspath(given)
     if not is_user_chain(text):
         return chain_class(text)()
     file, name = (text, "") if text.endswith(".py") else text.rsplit(":", 1)
-    return _made(_class_in(Path(file).expanduser(), name))
+    return _instantiate(_class_in(Path(file).expanduser(), name))
 
 
 @contextmanager
-def blaming(subject: str) -> Iterator[None]:
+def user_errors(subject: str) -> Iterator[None]:
     """Turn what a user's code raises into one line with the place in their file."""
     try:
         yield
@@ -57,7 +57,7 @@ def blaming(subject: str) -> Iterator[None]:
 def source_digest(chain: Chain) -> str:
     """Changes with the code of a user's chain and blocks."""
     digest = hashlib.sha256(repr(chain.provenance()).encode())
-    for kind in (each for part in (chain, *vars(chain).values()) for each in type(part).__mro__):
+    for kind in (each for part in _members(chain) for each in type(part).__mro__):
         for member in vars(kind).values():
             code = getattr(getattr(member, "fget", member), "__code__", None)
             if code and _is_users(code.co_filename):
@@ -66,15 +66,22 @@ def source_digest(chain: Chain) -> str:
     return digest.hexdigest()
 
 
+def _members(chain: Chain) -> Iterator[object]:
+    """The chain and its blocks, and those of a chain that it is built on."""
+    yield chain
+    for member in vars(chain).values():
+        yield from _members(member) if isinstance(member, Chain) else [member]
+
+
 def _is_users(file: str) -> bool:
     package = sys.modules["bioadc"].__path__
     folders = [Path(each, name) for each in package for name in ("analog_models", "cosim", "rtl")]
     folders += [Path(package[0]), Path(sys.prefix, "lib"), Path(sys.base_prefix, "lib")]
-    made_up = file.startswith(("<frozen", "<string"))
-    return not made_up and not any(map(Path(file).is_relative_to, folders))
+    generated = file.startswith(("<frozen", "<string"))
+    return not generated and not any(map(Path(file).is_relative_to, folders))
 
 
-def _made(kind: type[Chain]) -> Chain:
+def _instantiate(kind: type[Chain]) -> Chain:
     if inspect.isabstract(kind):
         lacking = ", ".join(sorted(kind.__abstractmethods__))
         raise BioadcError(f"the class {kind.__name__} lacks {lacking}; a chain must define them")
@@ -87,7 +94,7 @@ def _made(kind: type[Chain]) -> Chain:
                 f"{kind.__name__}.{name} is no field; put @dataclass(frozen=True) on the class, "
                 f"and write `{name}: {type(member).__name__} = ...`"
             )
-    with blaming(f"{kind.__name__}(), for which every field needs a default,"):
+    with user_errors(f"{kind.__name__}(), for which every field needs a default,"):
         return kind()
 
 
@@ -127,7 +134,7 @@ def _module(given: Path) -> ModuleType:
     # Python would trust a .pyc of a file that was edited within the same second.
     caching, sys.dont_write_bytecode = sys.dont_write_bytecode, True
     try:
-        with blaming(str(given)):
+        with user_errors(str(given)):
             exec(compile(path.read_bytes(), str(path), "exec"), vars(module))
     finally:
         sys.dont_write_bytecode = caching

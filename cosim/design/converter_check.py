@@ -8,6 +8,7 @@ from bioadc.analog_models.loop import Loop
 from bioadc.base.arrays import Samples
 from bioadc.base.units import format_si
 from bioadc.cosim.chains.coding import UniformCoding
+from bioadc.cosim.design.word_fit import compress, fit_words
 from bioadc.cosim.engines.engine import Words
 
 _MOST_WORDS_A_BLOCK, _FEWEST_WORDS = 2048, 16
@@ -16,7 +17,7 @@ _GAIN_ERROR, _OFFSET, _SIGMAS = 0.02, 0.05, 5.0
 
 @dataclass
 class Listener:
-    """Adds up the products of 1, the input, its slope and the output, in `state.moments`."""
+    """Collects 1, the input, its slope and the output for `fit_words`, in `state.moments`."""
 
     coding: UniformCoding
     recent: Samples = field(default_factory=lambda: np.zeros(0))
@@ -37,24 +38,24 @@ class Listener:
         outputs = (codes["code"][usable] - coding.zero) * coding.step
         terms = np.array([np.ones(len(whole)), inputs, slopes, outputs])
         terms = terms[:, np.abs(inputs) < coding.step * 2 ** (coding.bits - 1)]
-        loop.state["moments"][0] += terms @ terms.T
+        loop.state["moments"][0] = compress(np.vstack([loop.state["moments"][0], terms.T]))
 
 
-def disagreement(loop: Loop, coding: UniformCoding, full_scale: float) -> str | None:
-    moments = loop.state["moments"][0]
-    count = moments[0, 0]
+def disagreement(loop: Loop, step: float, full_scale: float) -> str | None:
+    """A warning, if the words' sign, gain or zero is not as the design file says."""
+    rows = loop.state["moments"][0]
+    moments = rows.T @ rows
+    count = round(moments[0, 0])
     if count < _FEWEST_WORDS:
         return None
-    means = moments[0, 1:] / count
-    covariance = moments[1:, 1:] / count - np.outer(means, means)
-    if covariance[0, 0] < max(2 * coding.step, 1e-5 * full_scale) ** 2:
+    _, input_variance, _, word_variance = np.diag(moments) / count - (moments[0] / count) ** 2
+    if input_variance < max(2 * step, 1e-5 * full_scale) ** 2:
         return None
-    weights = np.linalg.lstsq(covariance[:2, :2], covariance[:2, 2])[0]
-    explained = weights @ covariance[:2, 2]
-    gain, left = weights[0], max(covariance[2, 2] - explained, 0.0)
-    doubt = _SIGMAS * np.sqrt(left / covariance[0, 0] / count)
-    if explained <= left:
-        if covariance[0, 0] < (0.01 * full_scale) ** 2 and left:
+    fit = fit_words(rows)
+    gain = fit.gains[0]
+    gain_error = _SIGMAS * fit.residual_rms / np.sqrt(input_variance * count)
+    if word_variance <= 2 * fit.residual_rms**2:
+        if input_variance < (0.01 * full_scale) ** 2 and word_variance > 1e-6 * step**2:
             return None  # a small input under noise
         return (
             "the codes do not follow the netlist's input; check the sign of each drive and sense, "
@@ -65,14 +66,14 @@ def disagreement(loop: Loop, coding: UniformCoding, full_scale: float) -> str | 
             "the codes fall as the netlist's input rises, so the output is upside down; swap the "
             "nodes of the input's source"
         )
-    if abs(gain - 1) > _GAIN_ERROR + doubt:
+    if abs(gain - 1) > _GAIN_ERROR + gain_error:
         return (
             f"the output is {gain:.3g} times the netlist's input; unless the circuit filters this "
             f"signal, converter.full_scale should be about {full_scale / gain:.3g}"
         )
-    if abs(offset := means[2] - gain * means[0]) > _OFFSET * full_scale:
+    if abs(fit.zero) > _OFFSET * full_scale:
         return (
-            f"the output lies {format_si(offset, 'V', 3)} from the netlist's input; give the "
+            f"the output lies {format_si(fit.zero, 'V', 3)} from the netlist's input; give the "
             "input's source the DC value of mid-scale"
         )
     return None

@@ -1,13 +1,12 @@
 """A netlist in the place of a chain's open-loop stages."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
-import numpy as np
-
-from bioadc.analog_models.circuit.linear_stage import LoadedContact, NetlistStage, input_spans
+from bioadc.analog_models.circuit.linear_stage import LoadedContact, NetlistProcess, NetlistStage
 from bioadc.analog_models.circuit.small_signal import (
     NOMINAL_HZ,
     Amplifier,
@@ -16,20 +15,22 @@ from bioadc.analog_models.circuit.small_signal import (
 )
 from bioadc.analog_models.electrodes import InputPort
 from bioadc.analog_models.loop import Loop
-from bioadc.analog_models.parameters import Value
 from bioadc.analog_models.stage import Stage
 from bioadc.base.errors import BioadcError
 from bioadc.base.units import format_si
-from bioadc.cosim.chains.chain import Chain
+from bioadc.cosim.chains.chain import Review
 from bioadc.cosim.chains.presets import Parameter
 from bioadc.cosim.design import netlist_keys as keys
-from bioadc.cosim.design.parts import Part, with_part
+from bioadc.cosim.design.assembly import Assembly
+from bioadc.cosim.design.parts import FrontEndPart
 from bioadc.cosim.design.table import Table
+from bioadc.cosim.front_end import FrontEnd
 
+_STAGE = "front_end"
 _FAR_FROM_LINEAR = 0.01
 
 
-def with_front_end(chain: Chain, table: Table) -> Chain:
+def with_front_end(design: Assembly, table: Table) -> Assembly:
     table.only(("netlist", "input", "output", "parameters"))
     deck, parameters = keys.read_netlist(table)
     source = keys.source_named(deck, keys.required(table, "input", "the signal's source"))
@@ -39,110 +40,81 @@ def with_front_end(chain: Chain, table: Table) -> Chain:
     amplifier = Amplifier(deck, parameters, source, output)
     NetlistStage(amplifier).transfer  # noqa: B018 - refuses what cannot be run
 
-    rng = np.random.default_rng(0)
-    blocks = keys.blocks_read(chain, lambda c: (c.front_end(), c.port))
-    blocks -= keys.blocks_read(chain, lambda c: (c.loop(rng), c.converter_stages(), c.coding))
-    names = keys.displaced(chain, blocks)
-    keys.refuse_changes(chain, names, table)
-    return with_part(
-        chain,
-        UserFrontEnd,
-        front_end_netlist=amplifier,
-        front_end_displaces=tuple(sorted(names)),
-        front_end_sets_band=bool(blocks & keys.blocks_read(chain, lambda c: c.band_hz)),
-    )
+    base = design.base
+    replaced = keys.replaced_parameters(base, {*base.front_end_blocks, *base.front_end()})
+    keys.refuse_changes(base, replaced, table)
+    return replace(design, front_end_part=UserFrontEnd(amplifier, replaced=replaced))
 
 
-@dataclass(frozen=True, kw_only=True)
-class UserFrontEnd(Part):
-    front_end_netlist: Amplifier = None  # type: ignore[assignment]
-    front_end_displaces: tuple[str, ...] = ()
-    front_end_sets_band: bool = False
+@dataclass(frozen=True)
+class UserFrontEnd(FrontEndPart):
+    is_users = True
 
-    @property
-    def _stage(self) -> NetlistStage:
-        return NetlistStage(self.front_end_netlist, self.preset != "ideal")
+    amplifier: Amplifier
 
-    def front_end(self) -> dict[str, Stage]:
-        return {"front_end": self._stage}
+    def contact(self, design: Assembly) -> Stage:
+        return LoadedContact(design.electrodes, design.port, self.amplifier)
 
-    def stages(self) -> dict[str, Stage]:
-        stages = super().stages()
-        if "electrodes" in stages:
-            stages["electrodes"] = LoadedContact(self.electrodes, self.port, self.front_end_netlist)
-        return stages
+    def stages(self, design: Assembly) -> dict[str, Stage]:
+        return {_STAGE: self._stage(design)}
 
-    @property
-    def port(self) -> InputPort:
-        return self._stage.port
+    def port(self, design: Assembly) -> InputPort:
+        return self._stage(design).port
 
-    @property
-    def band_hz(self) -> tuple[float, float]:
-        own = super().band_hz  # type: ignore[safe-super]
-        if not self.front_end_sets_band:
-            return own
-        low, high = self._stage.corners_hz
-        return low, high if high < self.coding.rate_hz / 2 else own[1]
-
-    def widen(self, stage: str, factor: float) -> dict[str, Value]:
-        settings = super().widen(stage, factor)
-        return {} if settings.keys() & set(self.front_end_displaces) else settings
+    def band_hz(self, design: Assembly) -> tuple[float, float]:
+        if not design.base.front_end_sets_band:
+            return design.base.band_hz
+        low, high = self._stage(design).corners_hz
+        return low, high if high < design.coding.rate_hz / 2 else design.base.band_hz[1]
 
     def parameters(self) -> list[Parameter]:
-        rows = [each for each in super().parameters() if each.name not in self.front_end_displaces]
-        return rows + keys.parameter_rows("front_end", self.front_end_netlist.parameters)
+        return keys.parameter_rows("front_end", self.amplifier.parameters)
 
-    def provenance(self) -> dict[str, Any]:
-        known, amplifier = super().provenance(), self.front_end_netlist
-        return known | {"digests": known["digests"] | dict(amplifier.deck.digests)}
+    def digests(self) -> Mapping[str, str]:
+        return dict(self.amplifier.deck.digests)
 
-    def readings(self, loop: Loop) -> dict[str, Any]:
-        stage, amplifier = self._stage, self.front_end_netlist
+    def notes(self, design: Assembly) -> list[str]:
+        stage, amplifier = self._stage(design), self.amplifier
+        gain = f"a gain of {stage.nominal_gain:.4g} at {NOMINAL_HZ:g} Hz"
+        if design.adc_only:
+            return [f"with adc_only, the front end's netlist is only {gain}"]
+        note = f"the front end's netlist runs as a linear filter, with {gain}"
+        if stage.inverts:
+            note += "; it inverts, so its output is taken the other way round"
+        return [note, *keys.loose_end_notes(amplifier.netlist, [amplifier.output])]
+
+    def review(self, design: Assembly, loop: Loop, front_end: FrontEnd) -> Review:
+        stage, amplifier = self._stage(design), self.amplifier
         low, high = stage.corners_hz
-        own: dict[str, Any] = {
+        share, warning = self._nonlinearity(front_end)
+        readings: dict[str, Any] = {
             "netlist": amplifier.deck.digests[0][0],
             "parameters": dict(amplifier.parameters),
             "solver": small_signal(amplifier).solver,
             "gain": stage.nominal_gain,
             "low_corner_hz": low or None,
             "high_corner_hz": high if math.isfinite(high) else None,
-            "nonlinearity": self._nonlinearity()[0],
+            "nonlinearity": share,
         }
-        band = max(self.band_hz[0], 0.05), self.band_hz[1]  # 1/f noise has no end below
+        band = max(design.band_hz[0], 0.05), design.band_hz[1]  # 1/f noise is unbounded at 0 Hz
         total, parts = stage.noise_budget(band)
-        if stage.noisy and not self.adc_only and total > 1e-60:
+        if stage.noisy and not design.adc_only and total > 1e-60:
             gain = stage.nominal_gain**2
             parts = {name: each / gain for name, each in parts.items()}
-            own["noise_budget"] = keys.budget_summary(parts, total / gain, band)
-        return super().readings(loop) | {"front_end": own}
+            readings["noise_budget"] = keys.budget_summary(parts, total / gain, band)
+        return Review({"front_end": readings}, [warning] if warning else [])
 
-    def notes(self) -> list[str]:
-        stage = self._stage
-        gain = f"a gain of {stage.nominal_gain:.4g} at {NOMINAL_HZ:g} Hz"
-        if self.adc_only:
-            return [*super().notes(), f"with adc_only, the front end's netlist is only {gain}"]
-        note = f"the front end's netlist runs as a linear filter, with {gain}"
-        if stage.inverts:
-            note += "; it inverts, so its output is taken the other way round"
-        amplifier = self.front_end_netlist
-        return [
-            *super().notes(),
-            note,
-            *keys.loose_end_notes(amplifier.netlist, [amplifier.output]),
-        ]
+    def _stage(self, design: Assembly) -> NetlistStage:
+        return NetlistStage(self.amplifier, design.preset != "ideal")
 
-    def warnings(self, loop: Loop) -> list[str]:
-        return [*super().warnings(loop), *filter(None, [self._nonlinearity()[1]])]
-
-    def _nonlinearity(self) -> tuple[float | None, str | None]:
-        """At the peak of the latest run, with a warning if it calls for one."""
-        amplifier = self.front_end_netlist
-        low, high = input_spans.get(amplifier, (0.0, 0.0))
-        if small_signal(amplifier).solver == "native":
+    def _nonlinearity(self, front_end: FrontEnd) -> tuple[float | None, str | None]:
+        """Over the span of the run's input, with a warning if it is large."""
+        if small_signal(self.amplifier).solver == "native":
             return 0.0, None
-        if self.adc_only or high - low < 1e-9:
+        process = front_end.processes.get(_STAGE)
+        if not isinstance(process, NetlistProcess) or process.high - process.low < 1e-9:
             return None, None
-        return _checked(amplifier, float(f"{low:.6g}"), float(f"{high:.6g}"))
+        return _checked(self.amplifier, float(f"{process.low:.6g}"), float(f"{process.high:.6g}"))
 
 
 @lru_cache(maxsize=16)

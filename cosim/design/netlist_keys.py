@@ -1,7 +1,8 @@
-"""What `[converter]` and `[front_end]` have in common: their keys, and the blocks they displace."""
+"""What `[converter]` and `[front_end]` have in common: their keys, and the blocks they replace."""
 
+import logging
 import re
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -15,6 +16,8 @@ from bioadc.base.units import USUAL_UNITS, parse_si
 from bioadc.cosim.chains.chain import Chain
 from bioadc.cosim.chains.presets import Parameter
 from bioadc.cosim.design.table import Table
+
+log = logging.getLogger("bioadc")
 
 _NODE = r"(?:[^\s(),]|\([^\s(),]*\))+"  # KiCad has names such as Net-(R1-Pad1)
 _TERM = re.compile(
@@ -83,21 +86,7 @@ def read_probe(table: Table, key: str, text: str) -> Probe:
     return Probe(tuple(terms), constant)
 
 
-def blocks_read(chain: Chain, use: Callable[[Chain], object]) -> frozenset[str]:
-    """The names of the blocks that `use` looks at."""
-    seen = set()
-
-    def watched(self: Chain, name: str) -> Any:
-        seen.add(name)
-        return object.__getattribute__(self, name)
-
-    spy: Chain = object.__new__(type("Spy", (type(chain),), {"__getattribute__": watched}))
-    vars(spy).update(vars(chain))
-    use(spy)
-    return frozenset(seen & {name.partition(".")[0] for name in chain.values()})
-
-
-def displaced(chain: Chain, blocks: Collection[str]) -> frozenset[str]:
+def replaced_parameters(chain: Chain, blocks: Collection[str]) -> frozenset[str]:
     """The parameters of these blocks that do not also shape the core."""
     kept = (*chain.core_parameters, chain.clock_parameter or "?")
     names = (name for name in chain.values() if name.partition(".")[0] in blocks)
@@ -105,7 +94,15 @@ def displaced(chain: Chain, blocks: Collection[str]) -> frozenset[str]:
 
 
 def refuse_changes(chain: Chain, names: Collection[str], table: Table) -> None:
-    for name in chain.changes():
+    changed = [name for name in chain.changes() if not name.startswith("electrodes.")]
+    if changed and table.name == "converter" and not chain.converter_blocks:
+        log.warning(
+            "%s may have no effect: [converter] replaces the loop of %s, and that class has no "
+            "`converter_blocks` to say which parameters belong to it.",
+            ", ".join(changed),
+            chain.name,
+        )
+    for name in changed:
         if name in names:
             raise BioadcError(
                 f"{name} would have no effect, as [{table.name}] takes the place of that part; "
@@ -114,10 +111,10 @@ def refuse_changes(chain: Chain, names: Collection[str], table: Table) -> None:
 
 
 def loose_end_notes(netlist: Netlist, probes: Iterable[Probe]) -> list[str]:
-    """SPICE solves such a circuit, though it is most often a slip of the pen."""
+    """SPICE solves a circuit with a dangling node, but it is most often a misspelt name."""
     read = {node for probe in probes for node, _ in probe.terms}
     loose = ", ".join([node for node in netlist.loose_ends if node not in read][:6])
-    return [printable(f"only one part touches the node {loose}; check the name")] * bool(loose)
+    return [printable(f"only one part touches the node {loose}; check the name")] if loose else []
 
 
 def parameter_rows(table: str, values: Parameters) -> list[Parameter]:

@@ -1,52 +1,125 @@
-"""Puts a user's own part into a chain of any class."""
+"""The three parts of a design. These classes are the base chain's own; a user's part overrides."""
 
-from dataclasses import dataclass, fields
-from functools import cache
-from typing import Any, ClassVar, cast
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
-from bioadc.cosim.chains.chain import Chain
+import numpy as np
+from numpy.typing import NDArray
+
+from bioadc.analog_models.electrodes import Contact, InputPort
+from bioadc.analog_models.loop import Loop
+from bioadc.analog_models.stage import Stage, Transfer
+from bioadc.cosim.chains.chain import Chain, PinWidths, Review
+from bioadc.cosim.chains.coding import Coding
+from bioadc.cosim.chains.presets import Parameter
+from bioadc.cosim.front_end import FrontEnd
+
+if TYPE_CHECKING:
+    from bioadc.cosim.design.assembly import Assembly
 
 
 @dataclass(frozen=True)
-class Part(Chain):
-    """A subclass overrides what its part changes, and reaches the rest by `super()`.
+class Part:
+    """What every part adds to a summary. `replaced` names the base's parameters that it voids."""
 
-    Its fields are keyword-only, with defaults.
-    """
+    is_users: ClassVar[bool] = False
 
-    #: The chain's own class, then each part that has been put into it.
-    made_of: ClassVar[tuple[type[Chain], ...]]
-    #: Whether the analog half is still the chain's, so that its published power stands.
-    keeps_analog_half: ClassVar[bool] = False
+    replaced: frozenset[str] = field(default=frozenset(), kw_only=True, repr=False)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _assemble, (self.made_of, _fields(self))
+    def parameters(self) -> list[Parameter]:
+        return []
 
+    def digests(self) -> Mapping[str, str]:
+        """Of the files that it was read from."""
+        return {}
 
-def with_part(chain: Chain, part: type[Part], **values: Any) -> Chain:
-    kinds = chain.made_of if isinstance(chain, Part) else (type(chain),)
-    return _assemble(kinds + (part,) * (part not in kinds), _fields(chain) | values)
+    def summary(self) -> Mapping[str, Any]:
+        """How it is set up."""
+        return {}
 
+    def notes(self, design: "Assembly") -> list[str]:
+        return []
 
-def analog_class(chain: Chain) -> type[Chain]:
-    """The class whose analog half this chain has."""
-    if isinstance(chain, Part) and all(
-        cast(type[Part], part).keeps_analog_half for part in chain.made_of[1:]
-    ):
-        return chain.made_of[0]
-    return type(chain)
+    def review(self, design: "Assembly", loop: Loop, front_end: FrontEnd) -> Review:
+        """Its readings and warnings, from a run that has finished."""
+        return Review({}, [])
 
 
-def _fields(chain: Chain) -> dict[str, Any]:
-    return {each.name: getattr(chain, each.name) for each in fields(chain)}
+@dataclass(frozen=True)
+class FrontEndPart(Part):
+    """Everything from the electrodes to the converter's input."""
+
+    def contact(self, design: "Assembly") -> Stage:
+        """The stage that stands for the electrodes."""
+        return Contact(design.electrodes, design.port)
+
+    def stages(self, design: "Assembly") -> dict[str, Stage]:
+        return design.base.front_end()
+
+    def port(self, design: "Assembly") -> InputPort:
+        return design.base.port
+
+    def band_hz(self, design: "Assembly") -> tuple[float, float]:
+        return design.base.band_hz
 
 
-def _assemble(kinds: tuple[type[Chain], ...], values: dict[str, Any]) -> Chain:
-    return _class(kinds)(**values)
+@dataclass(frozen=True)
+class ConverterPart(Part):
+    """The closed-loop analog half."""
+
+    def loop(self, design: "Assembly", rng: np.random.Generator) -> Loop:
+        return design.base.loop(rng)
+
+    def stages(self, design: "Assembly") -> dict[str, Stage]:
+        return design.base.converter_stages()
+
+    def transfer(self, design: "Assembly") -> Transfer:
+        return design.base.loop_transfer()
+
+    def full_scale(self, design: "Assembly") -> float:
+        return design.base.full_scale
+
+    def affordable_s(self, design: "Assembly") -> float:
+        return design.base.affordable_s
+
+    @property
+    def clock_hz(self) -> float | None:
+        """None where the base chain's parameter sets it."""
+        return None
+
+    def coding(self, built_in: Coding) -> Coding:
+        """What the built-in core's words mean behind this converter."""
+        return built_in
+
+    def pins(self, built_in: PinWidths) -> PinWidths:
+        """The pins that a digital half needs, from those of the built-in core."""
+        return built_in
+
+    def with_widths(self, outputs: Mapping[str, int]) -> Self:
+        """With the widths that `pins` left open."""
+        return self
+
+    def idealised(self) -> Self:
+        return self
+
+    def review(self, design: "Assembly", loop: Loop, front_end: FrontEnd) -> Review:
+        return design.base.review(loop, front_end)
 
 
-@cache
-def _class(kinds: tuple[type[Chain], ...]) -> type[Chain]:
-    own = kinds[0]
-    members = {"name": own.name, "title": own.title, "made_of": kinds}
-    return dataclass(frozen=True)(type(own.__name__, kinds[::-1], members))
+@dataclass(frozen=True)
+class DigitalPart(Part):
+    """The RTL, and what its words mean."""
+
+    def core_chain(self, design: "Assembly") -> Chain:
+        """The chain whose core gives the pins and the default meaning of the words."""
+        return design.base
+
+    def coding(self, design: "Assembly") -> Coding:
+        return design.converter_part.coding(self.core_chain(design).coding)
+
+    def gain(self, design: "Assembly", hz: NDArray[np.float64]) -> NDArray[np.float64] | None:
+        return self.core_chain(design).digital_gain(hz)
+
+    def start_up_s(self, design: "Assembly") -> float:
+        return design.base.start_up_s

@@ -155,11 +155,13 @@ class _Mapper:
                 free = pin == "out_payload" and pins.uniform
                 result.outputs[pin] = self._line(table, pin, given, 0 if free else width, "own")
         result.feedback = pins.is_one_bit_loop and "dac" not in result.outputs
-        supplied = [*FEEDBACK] * result.feedback + ["out_valid"] * bool(result.every)
+        supplied = [*FEEDBACK] if result.feedback else []
+        if result.every:
+            supplied.append("out_valid")
         streams = [pin for pin in pins.outputs if pin.endswith(("_valid", "_payload"))]
         for pin in (*pins.pinout.outputs, *sorted(streams, reverse=True)):
             if pin not in (*result.outputs, *supplied, "sample"):
-                more = ", or give words.every" * (pin == "out_valid" and pins.uniform)
+                more = ", or give words.every" if pin == "out_valid" and pins.uniform else ""
                 raise self._lacks(f"the output {pin}", pin, f"add it to [rtl.outputs]{more}")
         if (width := result.outputs["out_payload"].width) > WIDEST_WORD:
             raise table.error("out_payload", f"has {width} bits; take its top {WIDEST_WORD}")

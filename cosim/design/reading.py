@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +12,11 @@ from bioadc.base.errors import BioadcError, unknown
 from bioadc.base.units import parse_si
 from bioadc.cosim.chains.chain import Chain
 from bioadc.cosim.chains.coding import UniformCoding
+from bioadc.cosim.design.assembly import Assembly
 from bioadc.cosim.design.port_map import Pins, WidthFault, map_ports
 from bioadc.cosim.design.table import Table
 from bioadc.cosim.design.trial import new_loop
+from bioadc.cosim.design.user_rtl import UserRtl
 from bioadc.cosim.design.wrapper import Wrapper
 from bioadc.cosim.hdl.design import Design, generate
 from bioadc.cosim.hdl.file_list import FileList
@@ -29,7 +31,7 @@ _MOST_CLOCKS = 2**20
 class Reading:
     """`chain` is the one given, with a DAC as wide as the design's."""
 
-    chain: Chain
+    chain: Assembly
     wrapper: Wrapper
     rtl: Table
     words: Table
@@ -46,6 +48,7 @@ def read_rtl(
 ) -> Reading:
     """`given` is the argument `rtl=`. `fixed` are parameters that must not follow the design."""
     rtl.only(_RTL_KEYS)
+    chain = replace(Assembly.of(chain), digital_part=UserRtl())
     pins, words = pins_of(chain), words or Table("words", file=rtl.file)
     words.only(_WORDS_KEYS)
     for key in words.settings.keys() - {*_WORDS_KEYS}:
@@ -69,7 +72,7 @@ def read_rtl(
         note = f"{bits} is {fault.width}, the width of the design's dac"
         return Reading(found.chain, found.wrapper, rtl, words, (note, *found.notes))
     why = module.unsynthesisable
-    notes = (f"the RTL is simulated as written, as it cannot be synthesised: {why}",) * bool(why)
+    notes = (f"the RTL is simulated as written, as it cannot be synthesised: {why}",) if why else ()
     return Reading(chain, Wrapper(ports, name), rtl, words, notes)
 
 

@@ -1,117 +1,40 @@
-"""Puts a user's RTL into a chain, with what its words were seen to mean."""
+"""Measures a user's RTL, and gives the design what its words mean."""
 
 import json
 import math
 from copy import copy
-from dataclasses import dataclass, field
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from bioadc.base.errors import BioadcError
 from bioadc.base.files import file_digests
 from bioadc.base.units import PS_PER_S, format_si
 from bioadc.cosim.chains.chain import Chain
-from bioadc.cosim.chains.coding import Codes, Coding, Decoder, UniformCoding
+from bioadc.cosim.chains.coding import UniformCoding
+from bioadc.cosim.design.assembly import Assembly
 from bioadc.cosim.design.diagnosis import inverted_line
-from bioadc.cosim.design.parts import Part, with_part
 from bioadc.cosim.design.reading import Reading
+from bioadc.cosim.design.user_rtl import SteadyCoding, UserRtl
 from bioadc.cosim.design.words import NONSENSE, Misfit, Observed, Observer, check_events
-from bioadc.cosim.engines.engine import Words
 from bioadc.cosim.hdl.design import Design
 
 _SIGMAS = 5
 _STRAY_STEPS = 0.65  # an ideal quantiser's 0.29, and room to spare
 
 
-@dataclass(frozen=True, kw_only=True)
-class SteadyCoding(UniformCoding):
-    """Drops the words before `start_s`, and holds the rest to their rate."""
-
-    start_s: float = 0.0
-
-    @property
-    def longest_silence_s(self) -> float:
-        return super().longest_silence_s + self.start_s
-
-    def decoder(self) -> Decoder:
-        decode, last = super().decoder(), np.empty(0)
-
-        def checked(words: Words) -> Codes:
-            nonlocal last
-            words = words[words["time"] / PS_PER_S >= self.start_s]
-            times = np.append(last, words["time"] / PS_PER_S)
-            off = np.abs(np.diff(times) * self.rate_hz - 1) > 1e-6 + 4e-12 * self.rate_hz
-            if off.any():
-                raise BioadcError(
-                    f"the rate of words is not steady at {format_si(times[off.argmax()], 's')}; "
-                    "`bioadc test` may show why"
-                )
-            last = times[-1:]
-            return decode(words)
-
-        return checked
-
-
-@dataclass(frozen=True)
-class UserRtl(Part):
-    """`words` is None for packets. `response` is None where the chain's own filter stands."""
-
-    keeps_analog_half = True
-
-    words: SteadyCoding | None = field(default=None, kw_only=True)
-    response: tuple[tuple[float, ...], ...] | None = field(default=None, kw_only=True)
-    rtl_notes: tuple[str, ...] = field(default=(), kw_only=True)
-    rtl_warnings: tuple[str, ...] = field(default=(), kw_only=True)
-    rtl_record: str = field(default="{}", kw_only=True)  # JSON, as a chain must be hashable
-
-    @property
-    def coding(self) -> Coding:
-        return self.words or super().coding  # type: ignore[safe-super]
-
-    @property
-    def start_up_s(self) -> float:
-        return self.words.start_s if self.words else 0.0
-
-    def digital_gain(self, hz: NDArray[np.float64]) -> NDArray[np.float64] | None:
-        if self.response is None:
-            return super().digital_gain(hz)
-        if not self.response:
-            return None
-        from scipy.interpolate import PchipInterpolator
-
-        known, gains = self.response
-        within = PchipInterpolator(known, gains)(np.minimum(hz, known[-1]))
-        return np.where(hz <= self.coding.rate_hz / 2, within, 0.0)
-
-    def notes(self) -> list[str]:
-        return [*self.rtl_notes, *super().notes()]
-
-    def warnings(self, loop: Any) -> list[str]:
-        return [*self.rtl_warnings, *super().warnings(loop)]
-
-    def provenance(self) -> dict[str, Any]:
-        before, own = super().provenance(), json.loads(self.rtl_record)
-        return before | own | {"digests": before["digests"] | own["digests"]}
-
-
-def fit_rtl(reading: Reading) -> tuple[Chain, Design]:
+def fit_rtl(reading: Reading) -> tuple[Assembly, Design]:
     """Raises `Misfit` where the words make no sense."""
     module, design = reading.wrapper.ports.module, reading.wrapper.design()
     ours, chain = reading.chain, reading.chain.facing(design)
     if (clock_hz := reading.rtl.number("clock", "Hz", 1, 1e10)) is not None:
         chain = chain.clocked_at(clock_hz)
-    record = {
-        "rtl_top": module.name,
-        "rtl_parameters": module.parameters,
-        "digests": file_digests(module.files, reading.rtl.folder),
-    }
+    record: dict[str, Any] = {"rtl_top": module.name, "rtl_parameters": module.parameters}
+    files = tuple(file_digests(module.files, reading.rtl.folder).items())
     if not isinstance(ours.coding, UniformCoding):
         _check_packets(chain, reading, design)
-        return with_part(
-            chain, UserRtl, rtl_notes=reading.notes, rtl_record=json.dumps(record)
-        ), design
+        part = UserRtl(remarks=reading.notes, files=files, summary_json=json.dumps(record))
+        return replace(chain, digital_part=part), design
 
     filters = ours.digital_gain(np.ones(1)) is not None
     observer = Observer(
@@ -151,16 +74,15 @@ def fit_rtl(reading: Reading) -> tuple[Chain, Design]:
         "signed": coding.signed,
     }
     record["words"] = {**shape, **values, "origin": origins}
-    fitted = with_part(
-        chain,
-        UserRtl,
+    part = UserRtl(
         words=coding,
         response=response,
-        rtl_notes=(*reading.notes, _note(coding, seen.clocks, origins)),
-        rtl_warnings=tuple(warnings),
-        rtl_record=json.dumps(record),
+        remarks=(*reading.notes, _note(coding, seen.clocks, origins)),
+        warnings=tuple(warnings),
+        files=files,
+        summary_json=json.dumps(record),
     )
-    return fitted, seen.design
+    return replace(chain, digital_part=part), seen.design
 
 
 def _signed(reading: Reading, ours: UniformCoding) -> bool:

@@ -13,6 +13,7 @@ from bioadc.base.errors import BioadcError
 from bioadc.cosim.chains.chain import Chain
 from bioadc.cosim.chains.coding import EventCoding, twos_complement
 from bioadc.cosim.design.trial import Trial, clock_period_s, new_loop, seconds_of
+from bioadc.cosim.design.word_fit import fit_words
 from bioadc.cosim.design.wrapper import PHASE, TRACKING
 from bioadc.cosim.engines.engine import Words
 from bioadc.cosim.hdl.design import Design
@@ -211,13 +212,13 @@ class Observer:
         omega, count = 2 * np.pi * self._hz, len(codes)
         angles = np.outer(times, omega)
         tails = [np.exp(np.real(pole) * times) for pole in self._chain.loop_transfer().poles]
-        waves = np.column_stack([np.sin(angles), np.cos(angles), np.ones(count), *tails])
+        rows = np.column_stack([np.ones(count), np.sin(angles), np.cos(angles), *tails, codes])
         weights = np.sqrt(np.hanning(count + 2)[1:-1])  # keeps shaped noise out of the tones
-        parts = np.linalg.lstsq(waves * weights[:, np.newaxis], codes * weights)[0]
-        tones = parts[:2] + 1j * parts[2:4]
+        fit = fit_words(rows, weights)
+        tones = fit.gains[:2] + 1j * fit.gains[2:4]
         if not np.ptp(codes) or not np.abs(tones).all():
             return _NO_FIT
-        stray = float(np.std(codes - waves @ parts))
+        stray = fit.residual_rms
         gains = tones / self._peak / self._chain.loop_transfer().response(self._hz)
         # The two phases together give the delay roughly, whatever the sign.
         turns = (0.1 - np.angle(gains[1] / gains[0]) / (2 * np.pi)) % 1 - 0.1
@@ -231,7 +232,7 @@ class Observer:
         gain = low + (low - high) * share if droops else (low + high) / 2
         return Fit(
             step=float(sign / gain),
-            zero=float(parts[4]),
+            zero=fit.zero,
             delay_s=float(delay),
             stray=stray,
             stray_share=stray / float(np.sqrt(np.sum(np.abs(tones) ** 2) / 2)),

@@ -204,3 +204,11 @@ def test_a_cocotb_test_of_ones_own_goes_through_the_map(tmp_path, needs_simulato
     env = {name: value for name, value in os.environ.items() if name != "PYTEST_CURRENT_TEST"}
     done = subprocess.run([sys.executable, script], cwd=tmp_path, env=env, capture_output=True)
     assert done.returncode == 0 and b"PASS=1" in done.stdout, done.stdout[-2000:]
+
+
+def test_our_decimator_does_not_limit_the_clock_of_a_users_rtl():
+    slow = {"modulator.clock": "20k", "modulator.c1": "2.427n", "modulator.c2": "628p"}
+    summary = bioadc.convert(config=SINC3, seconds=1, set=slow).summary
+    assert summary["words"]["rate_hz"] == 20e3 / 128
+    with pytest.raises(bioadc.BioadcError, match="pass band"):
+        bioadc.convert(chain="sd-ciff", seconds=1, set=slow)

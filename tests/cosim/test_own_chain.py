@@ -96,3 +96,16 @@ def test_a_mistake_is_named_in_one_line(source, change, message, tmp_path):
     with pytest.raises(bioadc.BioadcError) as raised:
         bioadc.convert(chain=edited(source, tmp_path, change), seconds=0.1)
     assert re.search(message, str(raised.value)) and "\n" not in str(raised.value)
+
+
+def test_a_users_chain_is_the_base_of_a_design(tmp_path):
+    examples = Path(__file__).parents[2] / "examples"
+    config = tmp_path / "design.toml"
+    config.write_text(
+        f'chain = "{examples / "own_stage.py"}"\n[rtl]\nfiles = "{examples / "sar_controller.v"}"\n'
+    )
+    options = {"seconds": 0.5, "set": {"muscle.corner": 20}}
+    theirs = bioadc.convert(config=config, **options)
+    plain = bioadc.convert(chain=examples / "own_stage.py", **options)
+    assert theirs.summary["chain"] == "monitor-sar" and "own_stage.py" in theirs.summary["digests"]
+    assert theirs.codes.tolist() == plain.codes.tolist()

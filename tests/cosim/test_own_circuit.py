@@ -198,7 +198,7 @@ def test_a_faulty_design_file_is_refused(changed, old, new, message):
 @needs_ngspice
 def test_words_mean_the_same_to_both_solvers():
     ours, theirs = (chain_of(EXAMPLES / "multibit.toml", solver=each) for each in SOLVERS)
-    assert ours.coding == theirs.coding and theirs.solver == "ngspice"
+    assert ours.coding == theirs.coding and theirs.converter_part.solver == "ngspice"
 
 
 def test_a_solver_needs_a_converter():
@@ -241,7 +241,7 @@ def test_a_front_end_refuses_what_it_displaces_and_what_oscillates(changed):
 
 @needs_ngspice
 def test_both_solvers_find_the_same_front_end():
-    amplifier = chain_of(EXAMPLES / "amplifier.toml").front_end_netlist
+    amplifier = chain_of(EXAMPLES / "amplifier.toml").front_end_part.amplifier
     ours, theirs = by_native(amplifier), by_ngspice(amplifier)
     assert ours.gain == pytest.approx(theirs.gain, rel=1e-5)
     assert ours.admittance == pytest.approx(theirs.admittance, rel=1e-5)

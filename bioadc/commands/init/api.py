@@ -5,7 +5,7 @@ import os
 import re
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from bioadc.base.errors import BioadcError
 from bioadc.base.folders import PathLike
@@ -16,6 +16,7 @@ from bioadc.cosim.chains.chain import Chain
 from bioadc.cosim.design.reading import file_list, pins_of, read_rtl
 from bioadc.cosim.design.rtl import fit_rtl
 from bioadc.cosim.design.table import Table
+from bioadc.cosim.design.user_rtl import UserRtl
 from bioadc.cosim.design.words import Misfit
 from bioadc.cosim.hdl.user_module import read_module
 from bioadc.lab.design_file import CONFIG_FORMAT
@@ -90,7 +91,7 @@ def _try(tables: Tables, chain: Chain, path: Path) -> str:
             clock_hz = min(seen["clocks"] * chain.coding.rate_hz, _FASTEST_HZ)
             doubt = f"give your own; this makes {clock_hz / seen['clocks']:g} words a second"
             tables["rtl"]["clock"] = Guess(round(clock_hz), doubt)
-        doubts = "".join(f"\nCHECK: {each}" for each in getattr(fitted, "rtl_warnings", ()))
+        doubts = "".join(f"\nCHECK: {each}" for each in cast(UserRtl, fitted.digital_part).warnings)
         return f"With these guesses the words follow a tone on the ideal analog half.{doubts}"
     return "CHECK: these guesses do not work yet; `bioadc test` says why"
 

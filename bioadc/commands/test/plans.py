@@ -9,7 +9,7 @@ from bioadc.base.errors import BioadcError
 from bioadc.cosim.benches.behaviour.runner import behaviour_scenarios, run_behaviour
 from bioadc.cosim.benches.runner import Verdict, run_scenarios
 from bioadc.cosim.benches.suites import has_monitor, suite_of
-from bioadc.cosim.design.parts import Part
+from bioadc.cosim.design.assembly import Assembly
 from bioadc.cosim.design.port_map import check_ports
 from bioadc.cosim.design.reading import Reading, read_rtl
 from bioadc.cosim.design.table import Table
@@ -30,12 +30,13 @@ class Plan:
 
 
 def plan_for(setup: Setup, behaviour: bool, simulator: str | None, waves: bool) -> Plan:
-    chain, reading = setup.chain, setup.reading
-    if reading is None and isinstance(chain, Part):
+    chain, reading = Assembly.of(setup.chain), setup.reading
+    if reading is None and chain.has_user_analog:
         raise BioadcError(
             "test judges RTL, and this design file has a netlist but no [rtl]; use measure"
         )
-    if not (behaviour or not has_monitor(chain) or (reading and reading.rtl.file)):
+    monitored = has_monitor(chain.base) and not chain.converter_part.is_users
+    if monitored and not behaviour and not (reading and reading.rtl.file):
         return _by_cycles(setup, reading, EngineChoice.of("cocotb", simulator), waves)
     judged = reading or read_rtl(chain, Table("rtl"), None, chain.design)
     engine = EngineChoice.of(None, simulator, waves)
@@ -48,7 +49,7 @@ def plan_for(setup: Setup, behaviour: bool, simulator: str | None, waves: bool) 
 
 
 def _by_cycles(setup: Setup, reading: Reading | None, engine: EngineChoice, waves: bool) -> Plan:
-    chain, simulator = setup.chain, str(engine.simulator)
+    chain, simulator = Assembly.of(setup.chain).base, str(engine.simulator)
     if reading:
         ports = reading.wrapper.ports
         try:

@@ -87,7 +87,7 @@ class Bench:
     def converter_alone(self) -> Self:
         if self.chain.adc_only:
             return self
-        return self.changed(chain=replace(self.chain, adc_only=True))
+        return self.changed(chain=self.chain.converter_alone())
 
     def for_tone(self, hz: float) -> Self:
         choose, values = self.paper.settings_for_tone, self.chain.values()
@@ -113,14 +113,15 @@ class Bench:
             blocks.append(block)
             advance((simulation.seconds_done - done_s) / seconds)
             done_s = simulation.seconds_done
+        review = self.chain.review(simulation.loop, simulation.front_end)
         return Capture(
             self.chain,
             simulation.coding,
             np.concatenate(blocks),
             simulation.clipped_fraction,
             simulation.loop_seconds,
-            self.chain.readings(simulation.loop),
-            [*filter(None, [clipping_warning(simulation)]), *self.chain.warnings(simulation.loop)],
+            review.readings,
+            [*filter(None, [clipping_warning(simulation)]), *review.warnings],
         )
 
 

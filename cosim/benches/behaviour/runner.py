@@ -16,7 +16,8 @@ from bioadc.cosim.benches.monitor import Violation
 from bioadc.cosim.benches.runner import Verdict
 from bioadc.cosim.benches.suite import Skip
 from bioadc.cosim.design.reading import Reading
-from bioadc.cosim.design.rtl import UserRtl, fit_rtl
+from bioadc.cosim.design.rtl import fit_rtl
+from bioadc.cosim.design.user_rtl import UserRtl
 from bioadc.cosim.design.words import Misfit
 from bioadc.cosim.engines import EngineChoice
 
@@ -76,5 +77,5 @@ def run_behaviour(
 
 
 def _makes_sense(it: Subject) -> None:
-    if isinstance(it.chain, UserRtl) and it.chain.rtl_warnings:
-        raise Violation(it.chain.rtl_warnings[0].partition("; `bioadc test`")[0])
+    if isinstance(rtl := it.chain.digital_part, UserRtl) and rtl.warnings:
+        raise Violation(rtl.warnings[0].partition("; `bioadc test`")[0])

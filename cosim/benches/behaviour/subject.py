@@ -9,8 +9,8 @@ import numpy as np
 from bioadc.analog_models.loop import Loop, Record, Status, input_at, reaches, record
 from bioadc.base.arrays import Samples
 from bioadc.cosim.benches.suite import Skip
-from bioadc.cosim.chains.chain import Chain
 from bioadc.cosim.chains.coding import Codes, UniformCoding
+from bioadc.cosim.design.assembly import Assembly
 from bioadc.cosim.design.trial import Trial, clock_period_s, new_loop
 from bioadc.cosim.engines import EngineChoice
 from bioadc.cosim.engines.engine import Words
@@ -24,7 +24,7 @@ _BIT_PS = 2**20  # a power of two, so that each edge meets its bit exactly
 class Subject:
     """`chain` is ideal, and has the coding that the design's words were seen to have."""
 
-    chain: Chain
+    chain: Assembly
     design: Design
     engine: EngineChoice
     rng: np.random.Generator

@@ -6,7 +6,6 @@ from numpy.typing import NDArray
 from bioadc.base.arrays import Samples
 from bioadc.cosim.benches.behaviour.subject import Subject
 from bioadc.cosim.benches.monitor import Violation
-from bioadc.cosim.design.parts import Part, analog_class
 from bioadc.cosim.design.trial import Trial, seconds_of
 
 _RANDOM_WORDS, _FILTER_WORDS = 200, 150
@@ -40,7 +39,7 @@ def word_matches_held_input(it: Subject) -> None:
     error = (codes - it.coding.zero) * it.coding.step - volts
     error -= np.polyval(np.polyfit(volts, error, 1), volts)
     # A netlist's thresholds need not lie where those of our array do.
-    slack = 1.0 if issubclass(analog_class(it.chain), Part) else 0.3
+    slack = 1.0 if it.chain.has_user_analog else 0.3
     if abs(error[worst := np.argmax(np.abs(error))]) > slack * step + 0.6 * coarse:
         raise Violation(
             f"with {volts[worst]:.6g} V held, the word is {codes[worst]}, which is "
@@ -66,7 +65,7 @@ def word_matches_held_input(it: Subject) -> None:
 
 def every_code(it: Subject) -> None:
     cells = 2 ** it.design.outputs["dac"]
-    fine = 4 if issubclass(analog_class(it.chain), Part) else 1
+    fine = 4 if it.chain.has_user_analog else 1
     order = it.rng.permutation(cells * fine)
     codes = np.unique(_staircase(it, (order + 0.5) / fine - 0.5)[1])
     if len(codes) < (due := min(cells, 2**it.coding.bits)):

@@ -110,7 +110,7 @@ def feedback(number, pins):
     ],
 )
 def test_the_solvers_agree_on_a_chip_of_each_example(needs_ngspice, bench, name, pins):
-    wiring = prepare(None, "paper", config=EXAMPLES / f"{name}.toml").chain.wiring
+    wiring = prepare(None, "paper", config=EXAMPLES / f"{name}.toml").chain.converter_part.wiring
     quiet = replace(wiring.ideal(), mismatch=wiring.mismatch)
     assert_agree(bench, quiet, pins)
 
