@@ -4,6 +4,7 @@ import math
 
 from bioadc.base.units import format_si
 from bioadc.cosim.chains.chain import Chain
+from bioadc.cosim.design.assembly import Assembly
 from bioadc.lab.instruments.bench import Bench
 from bioadc.lab.instruments.figures import merit_band_hz, reading_power
 from bioadc.lab.instruments.power import PARTIAL
@@ -61,7 +62,7 @@ def power_notes(bench: Bench, reading: Reading) -> list[str]:
         return [f"{power.remark}; a tone outside the band has no figure of merit"]
     band = format_si(merit_band_hz(reading), "Hz", 3)
     notes = [f"{power.remark}; the figures of merit take a band of {band}"]
-    if bench.chain != type(bench.chain)():
+    if bench.chain != type(Assembly.of(bench.chain).base)():
         notes.append("that power is the published circuit's, and does not follow your settings")
     return notes
 
