@@ -14,6 +14,8 @@ from bioadc.lab.options import Settings
 CONFIG_FORMAT = 1
 _CONFIG_KEYS = {"format": int, "chain": str, "preset": str, "seed": int, "adc_only": bool}
 _MAX_CONFIG_BYTES = 2**20
+_DEEPEST = 16
+_TOO_DEEP = f"nests arrays or tables over {_DEEPEST} deep, so it is no design file; check --config"
 
 
 def read_config(path: PathLike) -> tuple[dict[str, Any], dict[str, object]]:
@@ -30,6 +32,11 @@ def refuse_tables(tables: Mapping[str, Table], usable: Collection[str] = ()) -> 
                 f"this command cannot use [{name}] in {table.file}, and will not put our part in "
                 "its place; take the table out, or use convert or measure"
             )
+
+
+def _is_too_deep(value: object, depth: int = 0) -> bool:
+    items = value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
+    return depth > _DEEPEST or any(_is_too_deep(each, depth + 1) for each in items)
 
 
 def read_design_file(
@@ -49,10 +56,14 @@ def read_design_file(
         raise BioadcError(f"cannot read {path}: {error.strerror}; check --config") from None
     except UnicodeDecodeError:
         raise BioadcError(f"{path} is not UTF-8 or UTF-16 text; save it as UTF-8") from None
+    except RecursionError:
+        raise BioadcError(f"{path} {_TOO_DEEP}") from None
     except tomllib.TOMLDecodeError as error:
         raise BioadcError(
             f'{path} is not valid TOML: {error}; put values with a prefix in quotes, as in "2.2p"'
         ) from None
+    if _is_too_deep(document):
+        raise BioadcError(f"{path} {_TOO_DEEP}")
 
     tables = {
         name.lower(): Table(name.lower(), document.pop(name), Path(path))

@@ -1,5 +1,6 @@
 """What `--channel` names: one channel, a list of them, or all."""
 
+import re
 from collections.abc import Sequence
 from numbers import Real
 from typing import Any, TypeAlias
@@ -29,20 +30,28 @@ def names_several(found: Source, wanted: object) -> bool:
     return looks_like_several(wanted) and not is_a_name
 
 
+def names_in(wanted: object) -> tuple[str, ...]:
+    """Whatever in `wanted` may be a channel's name."""
+    if isinstance(wanted, str):
+        return (wanted, *wanted.split(","))
+    items = wanted if isinstance(wanted, Sequence) else ()
+    return tuple(each for each in items if isinstance(each, str))
+
+
 def choose_one(found: Source, wanted: Any) -> int:
     """The index of a voltage channel; by default of the first."""
-    voltages = _voltages(found)
     if wanted is None:
+        voltages = _voltages(found)
         return next((i for i in voltages if volts_per(found.channels[i].unit)), voltages[0])
     if names_several(found, wanted):
         raise FileFault("only convert takes several channels; give --channel one name or index")
-    index = _find(found.channels, wanted)
-    if index not in voltages:
-        chosen = found.channels[index]
-        stated = "" if chosen.unit == NOT_A_VOLTAGE else f" (its unit is {chosen.unit})"
+    index = find_channel(found.channels, wanted)
+    chosen = found.channels[index]
+    # What only a channel's name suggests gives way to the user's choice.
+    if not may_be_voltage(chosen.unit) and chosen.unit != NOT_A_VOLTAGE:
         raise FileFault(
-            f"channel {chosen.name!r} is not a voltage{stated}; "
-            f"choose one that is, such as {found.signals[0].name!r}"
+            f"channel {chosen.name!r} is not a voltage (its unit is {chosen.unit}); "
+            f"choose one that is, such as {found.channels[_voltages(found)[0]].name!r}"
         )
     return index
 
@@ -79,7 +88,8 @@ def _voltages(found: Source) -> list[int]:
 
 
 def _normalised(name: str) -> str:
-    return name.strip(" .").casefold()  # EDF writers pad labels with dots
+    """EDF writers pad labels with dots, and one simulator's `v(out)` is another's `OUT`."""
+    return re.sub(r"^v\((.+)\)", r"\1", name.strip(" .").casefold())
 
 
 def _named(channels: Sequence[Channel], name: str) -> list[int]:
@@ -89,7 +99,7 @@ def _named(channels: Sequence[Channel], name: str) -> list[int]:
     ]
 
 
-def _find(channels: Sequence[Channel], wanted: str | int) -> int:
+def find_channel(channels: Sequence[Channel], wanted: str | int) -> int:
     if isinstance(wanted, str):
         matches = _named(channels, wanted)
         if len(matches) > 1:

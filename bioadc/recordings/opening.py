@@ -8,7 +8,7 @@ from numbers import Real
 import numpy as np
 
 from bioadc.base.errors import BioadcError
-from bioadc.recordings.choosing import choose_one
+from bioadc.recordings.choosing import choose_one, names_in
 from bioadc.recordings.formats.detection import (
     PathOrArray,
     errors_named,
@@ -19,9 +19,10 @@ from bioadc.recordings.formats.detection import (
 from bioadc.recordings.formats.wfdb_record import find_header, read_beats, read_flutter
 from bioadc.recordings.recording import Recording
 from bioadc.recordings.samples.gaps import bridged
-from bioadc.recordings.samples.pieces import cached, pieces
+from bioadc.recordings.samples.pieces import CHUNK, cached, pieces
 from bioadc.recordings.samples.scales import (
     COUNTS,
+    NOT_A_VOLTAGE,
     may_be_voltage,
     parse_unit_option,
     volts_per,
@@ -44,7 +45,8 @@ def open_recording(
     seconds: float | None = None,
     time: str | int | None = None,
 ) -> Recording:
-    """Open one channel of a WFDB, EDF, BDF, WAV, NumPy, MATLAB, Excel or text file, or an array.
+    """Open one channel of a WFDB, EDF, BDF, WAV, NumPy, MATLAB, Excel, SPICE, LabVIEW or text file,
+    or of an array.
 
     `channel` is a name or an index from 0; the default is the first voltage. `rate` (Hz) and
     `unit` (`mV`, or a scale such as `44.9nV/count`) supply what the file lacks, and overrule it
@@ -54,7 +56,7 @@ def open_recording(
     check_options(rate, unit, start, seconds)
     name = source_name(recording)
     with errors_named(name):
-        found = read_source(recording, Asked(rate, time))
+        found = read_source(recording, Asked(rate, time, names_in(channel)))
         index = choose_one(found, channel)
     opened = open_channel(name, found, index, rate=rate, unit=unit, start=start, seconds=seconds)
     # An array's columns have no names, so nothing else would show that there are more.
@@ -78,9 +80,12 @@ def open_channel(
     seconds: float | None,
 ) -> Recording:
     chosen = found.channels[index]
+    if chosen.unit == NOT_A_VOLTAGE:  # a guess from its name, and the user has chosen it
+        chosen = replace(chosen, unit=None)
     with errors_named(name):
         if chosen.fault or chosen.length < 2:
             raise FileFault(chosen.fault or "fewer than 2 samples are no signal; record for longer")
+        chosen = _with_sign(chosen)
         rate_hz, volts = rate_of(chosen, rate), volts_of(chosen, unit)
         if rate_hz is None or volts is None:
             raise FileFault("; and ".join(missing_facts(chosen, rate, unit)))
@@ -206,6 +211,24 @@ def _stretch(
             "choose a stretch with --start and --seconds"
         )
     return first, length, notes
+
+
+def _with_sign(channel: Channel) -> Channel:
+    """Words of a known width are two's complement if that makes them far smoother."""
+    if not channel.bits or channel.bits < 2 or channel.uneven_rows:
+        return channel
+    span = 2.0**channel.bits
+
+    def signed(first: int, count: int) -> Samples:
+        words = channel.read(first, count)
+        return np.where(words >= span / 2, words - span, words)
+
+    count = min(channel.length, CHUNK)
+    as_signed, as_stored = (np.nansum(np.diff(f(0, count)) ** 2) for f in (signed, channel.read))
+    if as_signed >= as_stored / 2:
+        return channel
+    note = f"channel {channel.name!r} is read as two's complement of {channel.bits} bits"
+    return replace(channel, read=signed, notes=(*channel.notes, note))
 
 
 def _is_flat(read: Reader, length: int) -> bool:

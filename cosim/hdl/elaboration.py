@@ -34,7 +34,7 @@ class _Top(Elaboratable):
         members = {name: wiring.In(len(value)) for name, value in inputs.items()}
         members |= {name: wiring.Out(len(value)) for name, value in outputs.items()}
         self.signature, self._module = wiring.Signature(members), module
-        vars(self).update(inputs | outputs)
+        self.__dict__.update(inputs | outputs)
 
     def elaborate(self, platform: object) -> Module:
         return self._module

@@ -33,6 +33,7 @@ from bioadc.recordings.choosing import (
     distinct,
     is_all,
     looks_like_several,
+    names_in,
     names_several,
 )
 from bioadc.recordings.export import check_export
@@ -72,7 +73,8 @@ def several_channels(selection: Selection) -> Source | None:
         raise BioadcError("--lead forms one lead from I and II; drop it, or --channel")
     check_options(selection.rate, selection.unit, selection.start, selection.seconds)
     with errors_named(source_name(selection.recording)):
-        found = read_source(selection.recording, Asked(selection.rate, selection.time))
+        asked = Asked(selection.rate, selection.time, names_in(selection.channel))
+        found = read_source(selection.recording, asked)
     return found if names_several(found, selection.channel) else None
 
 

@@ -12,8 +12,10 @@ from numpy.typing import ArrayLike
 
 from bioadc.base.errors import BioadcError
 from bioadc.recordings.formats.edf import is_edf, read_edf
+from bioadc.recordings.formats.labview import is_lvm, read_lvm
 from bioadc.recordings.formats.matlab import read_matlab
 from bioadc.recordings.formats.numpy_files import read_array, read_npy, read_npz
+from bioadc.recordings.formats.spice_raw import is_spice_raw, read_spice_raw
 from bioadc.recordings.formats.wav import read_wav
 from bioadc.recordings.formats.wfdb_record import find_header, read_wfdb
 from bioadc.recordings.formats.workbook import read_workbook
@@ -29,7 +31,8 @@ from bioadc.recordings.text.reader import read_text
 
 PathOrArray = str | os.PathLike[str] | ArrayLike
 
-_FORMATS = "WFDB, EDF, BDF, WAV, NumPy, MATLAB, Excel or text"
+_FORMATS = "WFDB, EDF, BDF, WAV, NumPy, MATLAB, Excel, SPICE, LabVIEW or text"
+_HEAD_BYTES = 4096
 _OUT_OF_RANGE = 1e15  # instruments write 9.9e37 or the largest float for an overload
 _PROMISED = {".edf": "an EDF", ".bdf": "a BDF", ".wav": "a WAV", ".npy": "a NumPy"}
 _PROMISED |= {".npz": "a NumPy"}
@@ -103,22 +106,26 @@ def _read_file(path: Path, asked: Asked) -> Source:
     if not checked_size(path):
         raise FileFault("the file is empty")
     with path.open("rb") as file:
-        head = file.read(256)
+        head = file.read(_HEAD_BYTES)
     suffix = path.suffix.lower()
-    if is_edf(head):
+    if is_edf(head[:256]):
         return read_edf(path)
     if head.startswith((b"RIFF", b"RIFX", b"RF64")) and head[8:12] == b"WAVE":
         return read_wav(path)
     if head.startswith(b"\x93NUMPY"):
         return read_npy(path, asked)
-    if head.startswith(b"PK") and (suffix == ".npz" or b".npy" in head):
+    if head.startswith(b"PK") and (suffix == ".npz" or b".npy" in head[:256]):
         return read_npz(path, asked)
     if head.startswith(b"PK") and (
-        suffix in (".xlsx", ".xlsm") or re.search(rb"xl/|\[Content_|docProps", head)
+        suffix in (".xlsx", ".xlsm") or re.search(rb"xl/|\[Content_|docProps", head[:256])
     ):
         return read_workbook(path, asked)
     if head.startswith(b"MATLAB ") or (suffix == ".mat" and b"\0" in head[:20]):
         return read_matlab(path, asked)
+    if is_spice_raw(head):
+        return read_spice_raw(path, asked)
+    if is_lvm(head):
+        return read_lvm(path, asked)
     for magic, what in _FOREIGN.items():
         if head.startswith(magic):
             raise FileFault(f"this is {what}")

@@ -100,9 +100,9 @@ def _read_layout(path: Path) -> _Layout:
         raise FileFault(_DAMAGED)
     present = (size - len(header)) // sum(signal_bytes)
     promised = int(header[236:244].strip() or -1)  # -1 while a recorder is still writing
-    notes = (
-        (length_note("it", present, promised, "data records"),) if 0 < promised != present else ()
-    )
+    notes: tuple[str, ...] = ()
+    if 0 < promised != present:
+        notes = (length_note("it", present, promised, "data records"),)
     if not present:
         raise FileFault("it holds no samples")
     if present > promised > 0:

@@ -7,20 +7,32 @@ from typing import Any
 
 import numpy as np
 
+from bioadc.recordings.formats.matlab_limits import check_limits
 from bioadc.recordings.formats.named_arrays import Loader, array_channels
 from bioadc.recordings.samples.scales import stated_unit
-from bioadc.recordings.samples.source import Asked, Channel, FileFault, Reader, Source, printable
+from bioadc.recordings.samples.source import (
+    Asked,
+    Channel,
+    FileFault,
+    Reader,
+    Source,
+    check_unpacked,
+    printable,
+)
 
 _DAMAGED = "it is truncated or is no MATLAB file; save it again"
 _DEEPEST = 6
+_MOST_ITEMS = 100_000  # of text or cells, which are read whole
 
 
 def read_matlab(path: Path, asked: Asked) -> Source:
     try:
         with warnings.catch_warnings(action="ignore"):
             arrays = dict(_variables(path))
-    except (PermissionError, MemoryError):
+    except (PermissionError, FileFault):
         raise
+    except MemoryError:
+        raise FileFault("it does not fit into memory; save it with -v7.3, or less in it") from None
     except Exception:  # both libraries raise all kinds on a bad file
         raise FileFault(_DAMAGED) from None
     if {"data", "datastart", "dataend", "samplerate", "titles"} <= arrays.keys():
@@ -47,6 +59,7 @@ def _variables(path: Path) -> Iterator[tuple[str, Any]]:
     else:
         from scipy.io import loadmat
 
+        check_limits(path)
         for name, value in loadmat(path, simplify_cells=True, appendmat=False).items():
             if not name.startswith("__"):
                 yield from _fields(printable(name), value, 0)
@@ -81,6 +94,8 @@ def _hdf5_fields(prefix: str, group: Any, depth: int) -> Iterator[tuple[str, Any
             yield from _hdf5_fields(f"{name}.", item, depth + 1) if depth < _DEEPEST else ()
         elif item.external or {"MATLAB_empty", "MATLAB_object_decode"} & {*item.attrs}:
             continue
+        elif kind in (b"char", b"cell") and item.size > _MOST_ITEMS:
+            continue
         elif kind == b"char":
             yield name, np.array(texts(item))
         elif kind == b"cell":
@@ -90,6 +105,7 @@ def _hdf5_fields(prefix: str, group: Any, depth: int) -> Iterator[tuple[str, Any
             else:
                 yield from ((f"{name}.{i}", cell) for i, cell in enumerate(cells, 1))
         else:
+            check_unpacked(item.nbytes, Path(group.file.filename))
             yield name, item
 
 

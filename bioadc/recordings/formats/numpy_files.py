@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from bioadc.base.scratch import nameless_file, naming_a_full_folder
 from bioadc.recordings.formats.named_arrays import array_channels
-from bioadc.recordings.samples.source import MAX_FILE_BYTES, Asked, FileFault, Source, printable
+from bioadc.recordings.samples.source import Asked, FileFault, Source, check_unpacked, printable
 
 _DAMAGED = "it is truncated, or holds Python objects and not numbers; save it again with NumPy"
 
@@ -62,8 +62,7 @@ def read_npz(path: Path, asked: Asked) -> Source:
     try:
         with zipfile.ZipFile(path) as archive:
             members = [item for item in archive.infolist() if item.filename.endswith(".npy")]
-            if sum(item.file_size for item in members) > MAX_FILE_BYTES:
-                raise FileFault(f"it unpacks to over {MAX_FILE_BYTES / 1e9:g} GB; save less in it")
+            check_unpacked(sum(item.file_size for item in members), path)
             files = {}
             for item in members:
                 with archive.open(item) as member:

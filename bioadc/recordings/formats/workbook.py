@@ -10,8 +10,10 @@ from pathlib import Path
 
 from bioadc.base.errors import BioadcError
 from bioadc.base.scratch import Scratch, naming_a_full_folder
-from bioadc.recordings.samples.source import MAX_FILE_BYTES, Asked, FileFault, Source, printable
+from bioadc.recordings.samples.source import Asked, FileFault, Source, check_unpacked, printable
 from bioadc.recordings.text.reader import read_text
+
+_MOST_BYTES = 2 * 10**9
 
 
 def read_workbook(path: Path, asked: Asked) -> Source:
@@ -55,8 +57,11 @@ def _tables(path: Path, folder: Path) -> Iterator[tuple[str, Path]]:
 
     try:
         with zipfile.ZipFile(path) as archive:
-            if sum(item.file_size for item in archive.infolist()) > MAX_FILE_BYTES:
-                raise FileFault(f"it unpacks to over {MAX_FILE_BYTES / 1e9:g} GB; save less in it")
+            sizes = {item.filename: item.file_size for item in archive.infolist()}
+        check_unpacked(sum(sizes.values()), path, _MOST_BYTES)
+        # Only the sheets are streamed. openpyxl keeps shared strings and styles in memory.
+        loaded = (size for name, size in sizes.items() if "worksheets/" not in name)
+        check_unpacked(sum(loaded), path, _MOST_BYTES // 10)
         with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
             with closing(openpyxl.load_workbook(file, read_only=True, data_only=True)) as book:
                 for index, sheet in enumerate(book.worksheets):

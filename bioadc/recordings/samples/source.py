@@ -23,10 +23,25 @@ class FileFault(BioadcError):
 
 @dataclass(frozen=True)
 class Asked:
-    """The user's options that bear on how a table's rows are put on a grid."""
+    """The user's options that bear on how a table's rows are put on a grid.
+
+    A column whose name is among `channels` is a signal, whatever that name suggests.
+    """
 
     rate: float | None = None
     time: str | int | None = None
+    channels: tuple[str, ...] = ()
+    base: int | None = None
+
+
+@dataclass(frozen=True)
+class UnevenRows:
+    """A signal before it was resampled. `is_held`: each value lasts until the next row."""
+
+    count: int
+    seconds: Reader
+    values: Reader
+    is_held: bool
 
 
 @dataclass(frozen=True)
@@ -45,6 +60,8 @@ class Channel:
     rate_hint: str = ""
     unit_hint: str = ""
     fault: str = ""  # why this one cannot be read, which need not stop the others
+    bits: int | None = None  # of its words, if they are written in binary or the heading says
+    uneven_rows: UnevenRows | None = None
 
     @classmethod
     def faulty(cls, name: str, unit: str | None, fault: str) -> "Channel":
@@ -106,6 +123,13 @@ def length_note(what: str, present: int, promised: int, things: str) -> str:
     if 2 * present < promised:
         raise FileFault(f"{what} is truncated: it has {counts}; copy or export it again")
     return f"{what} is truncated: it has {counts}" if present < promised else f"{what} has {counts}"
+
+
+def check_unpacked(unpacked: int, path: Path, most: int = MAX_FILE_BYTES) -> None:
+    """Samples never pack a hundredfold, so a large file that does holds something else."""
+    limit = min(max(100 * path.stat().st_size, 250 * 10**6), most)
+    if unpacked > limit:
+        raise FileFault(f"it unpacks to over {limit / 1e9:.2g} GB; save less in it")
 
 
 def checked_size(path: Path) -> int:

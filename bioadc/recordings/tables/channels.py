@@ -15,6 +15,7 @@ from bioadc.recordings.samples.source import (
     FileFault,
     Samples,
     Segment,
+    UnevenRows,
     joined,
     shifted,
 )
@@ -31,10 +32,12 @@ from bioadc.recordings.tables.roles import (
     read_counter,
 )
 from bioadc.recordings.tables.timing import Gaps, Times, Timing, fit_timing
+from bioadc.recordings.tables.uneven import follows_uneven_times, is_list_of_changes
 
 _SCALES = (1.0, 1e-3, 1e-6, 1e-9)
 _RATES_AGREE = 0.02
 _MOST_LEADS = 16
+_MOST_JUDGED, _ROWS_JUDGED = 64, 8192
 _ONE_A_COLUMN = (
     "save one channel a column, or give --time none and --rate to take the rows as they are"
 )
@@ -47,6 +50,7 @@ class Facts:
     rate_hz: float | None = None
     unit: str | None = None
     rate_hint: str = ""
+    is_simulated: bool = False
 
 
 @dataclass(frozen=True)
@@ -59,6 +63,7 @@ class _Clock:
     is_arrival: bool
     timing: Timing | None
     fault: str = ""
+    lists_changes: bool = False
 
     @property
     def is_rough(self) -> bool:
@@ -72,18 +77,20 @@ class _Grid:
     gaps: Gaps = ()
     notes: tuple[str, ...] = ()
     hint: str = ""
-    uneven_step: float | None = None  # in the time column's unit, if the rows must be resampled
+    uneven_scale: float | None = None  # seconds in the time column's unit, if rows are resampled
+    is_held: bool = False
 
 
 def channels_of(columns: Sequence[Column], facts: Facts, asked: Asked) -> tuple[Channel, ...]:
     columns, simulated = _with_simulator_times(columns)
+    simulated = simulated or facts.is_simulated
     time: int | str | None = None
     if asked.time is not None and str(asked.time).strip().lower() == NO_TIME:
         time = NO_TIME
     elif asked.time is not None:
         time, unit = find_column(columns, asked.time)
         columns[time] = replace(columns[time], unit=unit or columns[time].unit)
-    roles = assign_roles(columns, time)
+    roles = assign_roles(columns, time, asked.channels)
     stated = asked.rate or facts.rate_hz
 
     longest = max((columns[i].length for i in roles.signals), default=0)
@@ -93,7 +100,8 @@ def channels_of(columns: Sequence[Column], facts: Facts, asked: Asked) -> tuple[
         if columns[i].length >= longest and (step := count_step(columns[i]))
     ]
     counter = max(counters, key=lambda c: (len(c.gaps), c.lap), default=Counter((), 1, ()))
-    clocks = [_clock(i, columns[i], stated, counter, simulated) for i in roles.clocks]
+    signals = [columns[i] for i in roles.signals]
+    clocks = [_clock(i, columns[i], signals, stated, counter, simulated) for i in roles.clocks]
     clocks = [_scaled_by_others(clock, clocks) for clock in clocks]
     if isinstance(time, int) and clocks[0].fault:
         raise FileFault(f"{clocks[0].fault}; give --time another column, or none")
@@ -161,15 +169,25 @@ def _named(column: Column) -> str:
 
 
 def _clock(
-    place: int, column: Column, stated: float | None, counter: Counter, simulated: bool
+    place: int,
+    column: Column,
+    signals: list[Column],
+    stated: float | None,
+    counter: Counter,
+    simulated: bool,
 ) -> _Clock:
     epoch = epoch_scale(column)
     scale = 1.0 if column.is_clock else SECONDS_PER.get(column.unit.lower(), epoch)
     is_arrival = column.is_clock or epoch is not None
+    times, *first_rows = _first_rows([column, *signals[:_MOST_JUDGED]])
+    changes = bool(first_rows) and is_list_of_changes(times, first_rows)
+    uneven = changes or (
+        not is_arrival and any(follows_uneven_times(times, each) for each in first_rows[:4])
+    )
 
     def fitted(scale: float | None) -> Timing:
         step = 1 / (stated * scale) if stated and scale else None
-        about = (column.is_clock, is_arrival, simulated, step, counter.gaps, counter.lap)
+        about = (column.is_clock, is_arrival, simulated, uneven, step, counter.gaps, counter.lap)
         return fit_timing(Times(column.read, column.length, *about))
 
     try:
@@ -180,7 +198,13 @@ def _clock(
             timing = fitted(scale) if scale else timing
     except FileFault as fault:
         return _Clock(place, column, scale, is_arrival, None, f"{_named(column)} {fault}")
-    return _Clock(place, column, scale, is_arrival, timing)
+    return _Clock(place, column, scale, is_arrival, timing, lists_changes=changes)
+
+
+def _first_rows(columns: list[Column]) -> list[Samples]:
+    """Of those that are as long as the first, which is the time."""
+    length = columns[0].length
+    return [each.read(0, min(length, _ROWS_JUDGED)) for each in columns if each.length == length]
 
 
 def _near(ratio: float) -> bool:
@@ -282,10 +306,14 @@ def _uneven_grid(clock: _Clock, timing: Timing, rate: float | None) -> _Grid:
         if rate is None or not (clock.column.first_values() % 1).any():
             raise FileFault(f"{note} and no unit; give one, as in --time '{clock.place} (ms)'")
         scale, note = 1.0, f"{note} and no unit, so it is taken as seconds"
+    if clock.lists_changes:
+        why = "it lists only the changes of its logic levels"
+        notes = (f"{why}, so each is held and sampled at {rate:g} Hz",) if rate else ()
+        return _Grid(rate, notes=notes, hint=why, uneven_scale=scale, is_held=True)
     rate_hz = rate or float(f"{1 / (timing.step * scale):.3g}")
     note += f"; the rows are joined by straight lines and resampled at {rate_hz:g} Hz, unfiltered"
     note += "" if rate else "; --rate sets another rate"
-    return _Grid(rate_hz, notes=(note,), uneven_step=1 / (rate_hz * scale))
+    return _Grid(rate_hz, notes=(note,), uneven_scale=scale)
 
 
 def _refuse_interleaved(column: Column, clock: _Clock) -> None:
@@ -309,10 +337,18 @@ def _channel(column: Column, clock: _Clock | None, facts: Facts, grid: _Grid) ->
             _refuse_interleaved(column, clock)
         except FileFault as fault:
             return Channel.faulty(column.title, unit, str(fault))
-    if clock and grid.uneven_step:
-        rows = min(rows, clock.column.length)
-        length, read = resampled(column.read, clock.column.read, rows, grid.uneven_step)
-        return Channel(column.title, grid.rate_hz, unit, length, read, notes)
+    channel = Channel(
+        column.title, grid.rate_hz, unit, rows, column.read, notes, grid.hint, bits=column.bits
+    )
+    if clock and (scale := grid.uneven_scale):
+        uneven = UnevenRows(
+            min(rows, clock.column.length),
+            lambda first, count: scale * clock.column.read(first, count),
+            column.read,
+            grid.is_held,
+        )
+        length, read = resampled(uneven, grid.rate_hz) if grid.rate_hz else (rows, column.read)
+        return replace(channel, length=length, read=read, uneven_rows=uneven)
     missing_before: Tally[int] = Tally()
     for row, missing in grid.gaps:
         missing_before[row] += missing
@@ -321,4 +357,4 @@ def _channel(column: Column, clock: _Clock | None, facts: Facts, grid: _Grid) ->
     for end in (*sorted(row for row in missing_before if row < rows), rows):
         segments.append(Segment(position, end - start, shifted(column.read, start)))
         start, position = end, position + end - start + (missing_before[end] if end < rows else 0)
-    return Channel(column.title, grid.rate_hz, unit, position, joined(segments), notes, grid.hint)
+    return replace(channel, length=position, read=joined(segments))

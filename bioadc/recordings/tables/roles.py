@@ -39,6 +39,7 @@ class Column:
     read: Reader
     is_clock: bool = False
     notes: tuple[str, ...] = ()
+    bits: int | None = None
 
     @property
     def title(self) -> str:
@@ -68,12 +69,19 @@ class Roles:
     notes: list[str]
 
 
-def assign_roles(columns: Sequence[Column], time: int | str | None) -> Roles:
-    """`time` is the place of the column that the user named, NO_TIME, or None."""
+def assign_roles(columns: Sequence[Column], time: int | str | None, chosen: Sequence[str]) -> Roles:
+    """`time` is the place of the column that the user named, NO_TIME, or None.
+
+    The columns that the user has `chosen` by name are signals.
+    """
     rest = [i for i in range(len(columns)) if i != time]
-    clocks = [i for i in rest if _is_headed_as_time(columns[i])]
+    names = {name.strip().casefold() for name in chosen}
+    open_to_guess = [i for i in rest if columns[i].title.casefold() not in names]
+    clocks = [i for i in open_to_guess if _is_headed_as_time(columns[i])]
     rest = [i for i in rest if i not in clocks]
-    unsure = [i for i in rest if len(columns) > 1 and not volts_per(columns[i].unit)]
+    unsure = [i for i in open_to_guess if i in rest and not volts_per(columns[i].unit)]
+    if len(columns) == 1:
+        unsure = []
     headed = [i for i in unsure if _is_headed_as_index(columns[i])]
     unsure = [i for i in unsure if i not in headed and time != NO_TIME]
     counters = [i for i in unsure if count_step(columns[i])]

@@ -35,7 +35,9 @@ def float32_error(read: Reader, rows: int) -> float:
     narrow, steps = values.astype(np.float32), np.diff(values)
     spacing = np.spacing(np.abs(narrow)).astype(float)
     fits = (narrow.astype(str).astype(float) == values) | (np.abs(narrow - values) < spacing / 4)
-    if not (fits.all() and (steps > 0).any() and (values % 1).any()):
+    # Two such floats that differ lie a whole spacing apart, less what printing takes.
+    too_close = (steps > 0) & (steps < spacing[:-1] / 2)
+    if too_close.any() or not (fits.all() and (steps > 0).any() and (values % 1).any()):
         return 0.0
     is_exact = _are_multiples(steps, float(np.median(steps[steps > 0])), 1e-3)
     return 0.0 if is_exact else 2 * float(spacing.max())

@@ -34,6 +34,7 @@ class Times:
     is_clock: bool = False  # written as hours, minutes and seconds
     is_arrival: bool = False  # may be a host's, so its unevenness is not the signal's
     is_simulated: bool = False
+    is_uneven: bool = False  # the signals show that it is
     stated_step: float | None = None
     counted_gaps: Gaps = ()
     lap: int = 1  # a counter that wraps misses only losses of whole laps
@@ -70,6 +71,10 @@ def fit_timing(times: Times) -> Timing:
         raise FileFault("does not advance")
     if np.mean(steps < 0) > 0.2 and opening[-1] < np.ptp(opening) / 2:
         raise FileFault("runs backwards")
+    # A solver's first steps are often tiny, so these need not fit any grid.
+    known = times.is_uneven or (times.is_simulated and _stray(steps) > 0.05)
+    if known and _never_falls(times):
+        return Timing(_typical_step(steps), float(opening[-1]), 0.0, 0.0, (), 1, (), uneven=True)
     usual, bursts = _usual_step(steps, times.stated_step)
     timing = _fit(times, usual, bursts, with_gaps=True)
     if period := _period_of_gaps(times, timing, usual):
@@ -79,9 +84,7 @@ def fit_timing(times: Times) -> Timing:
     elif timing.gaps and _rows_fill_the_time(times, timing):
         timing = _fit(times, usual, bursts, with_gaps=False)
     if not times.is_arrival and _is_uneven(times, steps, timing):
-        mean = float(steps.mean())
-        step = float(np.clip(np.median(steps), mean / 16, mean))
-        return replace(timing, step=step, gaps=(), burst_rows=1, uneven=True)
+        return replace(timing, step=_typical_step(steps), gaps=(), burst_rows=1, uneven=True)
     return timing
 
 
@@ -254,19 +257,32 @@ def _rows_fill_the_time(times: Times, timing: Timing) -> bool:
     return abs(timing.span / (times.stated_step or timing.step) - present) < missing / 2
 
 
-def _is_uneven(times: Times, steps: Samples, timing: Timing) -> bool:
-    if np.mean(steps == 0) > 0.05 and not times.is_simulated:
-        return False
+def _typical_step(steps: Samples) -> float:
+    mean = float(steps.mean())
+    return float(np.clip(np.median(steps), mean / 16, mean))
+
+
+def _stray(steps: Samples) -> float:
+    """How far the times get from an even grid, in steps."""
+    return float(np.abs(np.cumsum(steps / steps.mean() - 1)).max())
+
+
+def _never_falls(times: Times) -> bool:
     for first, values in pieces(times.read, times.rows):
         before = times.read(max(first - 1, 0), 1)
         if not (np.abs(values) < 1e30).all() or (np.diff(values, prepend=before) < 0).any():
             return False
-    stray = np.abs(np.cumsum(steps / steps.mean() - 1)).max()  # in steps
+    return True
+
+
+def _is_uneven(times: Times, steps: Samples, timing: Timing) -> bool:
+    if (np.mean(steps == 0) > 0.05 and not times.is_simulated) or not _never_falls(times):
+        return False
     astray = bool(timing.gaps) or timing.scatter > 1.5 * timing.step
     if times.is_simulated:
-        return bool(stray > 0.05 or astray)
+        return astray
     rising = steps[steps > 0]
-    if stray < 1 or len(rising) < 4 or rising.max() < 1.5 * rising.min():
+    if _stray(steps) < 1 or len(rising) < 4 or rising.max() < 1.5 * rising.min():
         return False
     # A solver lengthens its steps by degrees, whereas a pause or a gap stands alone.
     sizes = np.log(rising) - np.log(rising).mean()

@@ -6,6 +6,7 @@ Those lines may also name the patient, so nothing but these three ever leaves th
 import json
 import re
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 from bioadc.recordings.samples.scales import COUNTS, NOT_A_VOLTAGE, stated_unit
 from bioadc.recordings.samples.source import printable
@@ -17,7 +18,7 @@ from bioadc.recordings.tables.headings import (
     name_and_unit,
     names_a_signal,
 )
-from bioadc.recordings.text.cells import is_comment, is_value, trimmed
+from bioadc.recordings.text.cells import is_comment, is_value, number, trimmed
 from bioadc.recordings.text.stated_rate import stated_rate
 
 # The first cell of a row that says something about each column.
@@ -88,6 +89,12 @@ def _read_heading(
         if not header.units and _is_unit_row(row, columns, follows_names):
             header.units = dict(enumerate(map(_unbracketed, row)))
         elif _is_name_row(line, row, columns, width, sure=bool(header.units)):
+            # The lower of two headings may give each column's type or radix, and not its name.
+            upper = rows[above - 1]
+            if follows_names and len(columns) > 1 and len(upper) == len(row):
+                is_heading = _is_name_row(lines[above - 1], upper, columns, width, sure=False)
+                if is_heading and _name_score(upper, columns) > _name_score(row, columns):
+                    row = upper
             for column in range(width):
                 name, unit = name_and_unit("".join(row[column : column + 1]))
                 header.names[column] = printable(name)
@@ -101,6 +108,21 @@ def is_property(row: list[str]) -> bool:
     if len(row) > 1 and all(re.match(r"\s*(±|\+/-|[-+]?[\d.]+ ?(\.\.|to ))", c) for c in row[1:]):
         return True
     return len(row) > 1 and bool(_PROPERTY.fullmatch(trimmed(row[0])))
+
+
+def is_numbered_heading(cells: list[str]) -> bool:
+    """Such as `Frame,1,2,3`: a name first, and then numbers that rise."""
+    numbers = [cell for cell in cells if is_value(cell)]
+    if not (numbers and all(map(str.isdecimal, numbers)) and number(cells[0], ".") is None):
+        return False
+    return not is_value(cells[0]) and all(int(a) < int(b) for a, b in pairwise(numbers))
+
+
+def _name_score(row: list[str], columns: list[int]) -> tuple[int, int]:
+    """Names differ from each other, and some are words of the trade."""
+    cells = {row[i] for i in columns if i < len(row) and row[i]}
+    known = (is_time_name(c) or names_a_signal(c) or bool(name_and_unit(c)[1]) for c in cells)
+    return len(cells), sum(known)
 
 
 def _unbracketed(cell: str) -> str:
@@ -132,6 +154,7 @@ def _is_name_row(line: str, row: list[str], columns: list[int], width: int, *, s
     cells = ["".join(row[i : i + 1]) for i in columns]
     timed = len(cells) > 1 and is_time_name(cells[0]) and not cells[0].endswith(("=", ":"))
     numbered = timed and all(re.fullmatch(r"\d{1,3}", cell) for cell in cells[1:])
+    numbered = numbered or (is_numbered_heading(cells) and (sure or len(cells) > 2))
     if not any(cells) or (any(map(is_value, cells)) and not numbered):
         return False
     if not all(cells[1:]) and not (sum(map(bool, cells)) > 1 and any(map(names_a_signal, cells))):

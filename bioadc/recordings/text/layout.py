@@ -5,12 +5,14 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from itertools import islice, pairwise
+from dataclasses import dataclass, field
+from itertools import islice
 from pathlib import Path
 
+import numpy as np
+
 from bioadc.recordings.samples.source import FileFault
-from bioadc.recordings.tables.headings import is_time_name
+from bioadc.recordings.tables.headings import is_time_name, name_and_unit, names_a_signal
 from bioadc.recordings.text.cells import (
     certain_decimal_mark,
     is_comment,
@@ -19,7 +21,8 @@ from bioadc.recordings.text.cells import (
     number,
     trimmed,
 )
-from bioadc.recordings.text.header import Header, is_property, read_header
+from bioadc.recordings.text.header import Header, is_numbered_heading, is_property, read_header
+from bioadc.recordings.text.notation import Notation
 
 BLANKS, WHOLE_LINE = " ", "\n"  # as separators
 
@@ -50,10 +53,11 @@ class Layout:
     skipped_lines: int
     decimals: dict[int, str]
     header: Header
-    lines_above: frozenset[str]
-    lead_column: int | None  # says to which lead each row belongs
-    labelled: bool  # each value has its name before it
-    notes: tuple[str, ...]
+    lines_above: frozenset[str] = frozenset()
+    lead_column: int | None = None  # says to which lead each row belongs
+    labelled: bool = False  # each value has its name before it
+    notes: tuple[str, ...] = ()
+    notation: Notation = field(default_factory=Notation)
 
 
 def split(lines: Iterable[str], separator: str, labelled: bool = False) -> Iterator[list[str]]:
@@ -77,10 +81,11 @@ def is_blank(line: str) -> bool:
     return not line.strip(" \t\n\f,;|\"'\xa0\x1a\0")
 
 
-def find_layout(path: Path) -> Layout:
+def first_lines(path: Path) -> tuple[str, list[str]]:
+    """The file's encoding, and the lines from which its layout is found."""
     with path.open("rb") as file:
         head = file.read(_HEAD_BYTES)
-    encoding = _encoding(head)
+    encoding = find_encoding(head)
     text = head.decode(encoding, errors="replace").rstrip("\0")
     if len(re.findall(r"[\x00-\x08\x0e-\x19\x1c-\x1f]", text)) > len(text) / 200:
         raise FileFault(
@@ -90,6 +95,11 @@ def find_layout(path: Path) -> Layout:
     lines = lines[: min(len(lines) - (len(head) == _HEAD_BYTES), _HEAD_LINES)]
     if lines and all(map(is_blank, lines)):
         raise FileFault("the file is empty")
+    return encoding, lines
+
+
+def find_layout(path: Path, encoding: str, lines: list[str], notation: Notation) -> Layout:
+    lines = list(map(notation.in_decimals, lines))
     filled = [(i, line) for i, line in enumerate(lines) if not is_blank(line)]
     body = [(i, line) for i, line in filled if not is_comment(line)]
     labels = _labels([line for _, line in body])
@@ -113,7 +123,7 @@ def find_layout(path: Path) -> Layout:
     with path.open(encoding=encoding, errors="replace") as whole:
         later = (
             line
-            for line in islice(whole, first, None)
+            for line in map(notation.in_decimals, islice(whole, first, None))
             if re.search(r"(?<![:\d])\d+[.,]\d", line) and (separator != "," or '"' in line)
         )
         decimals, decimal, notes = _decimals(marks, cells_of, split(later, separator), separator)
@@ -131,6 +141,9 @@ def find_layout(path: Path) -> Layout:
         for i, cells in cells_of.items()
         if i not in marks and i >= aside and all(_WITH_A_UNIT.fullmatch(cell) for cell in cells)
     )
+    for column, unit in notation.units.items():
+        if unit:  # the values are now in this unit, whatever the heading says
+            header.units[0 if separator == WHOLE_LINE else column] = unit
     if labels or aside:
         names = labels or ["time", *[""] * (width - aside - 1)]
         header.names = dict(zip([*decimals][::-1], names[::-1], strict=False))
@@ -145,7 +158,8 @@ def find_layout(path: Path) -> Layout:
         skipped,
         next(leads, None),
         bool(labels),
-        notes,
+        (*notes, *notation.notes),
+        notation,
     )
 
 
@@ -208,7 +222,7 @@ def _names_leads(column: int, numeric: bool, header: Header, rows: list[list[str
     return take_turns or named
 
 
-def _encoding(head: bytes) -> str:
+def find_encoding(head: bytes) -> str:
     for mark, encoding in _MARKS:
         if head.startswith(mark):
             return encoding
@@ -276,19 +290,35 @@ def _has_decimal_commas(lines: list[str]) -> bool:
     if not pairs or len(pairs) < len(commas):
         # 1.234,5 is one number, or 1.234 beside a 5.
         return bool(commas) and not (two_names and any("." in line for line in commas))
-    if any(m[1] == "-0" or re.match(r"0\d", m[2]) for m in pairs):
+    if any(m[1] == "-0" for m in pairs):
         return True
-    if any(re.fullmatch(r"[-+]?\d+,-\d+", line.strip()) for line in lines[start:]):
+    if _are_two_columns(pairs) or any(re.fullmatch(r"[-+]?\d+,-\d+", x.strip()) for x in lines):
         return False
-    if start:
-        names = _width(next(split([above], ",")))
-        return (names == 1 and not (two_names and above.endswith(","))) or bool(about_the_file)
-    steps = [int(b[1].replace("−", "-")) - int(a[1].replace("−", "-")) for a, b in pairwise(pairs)]
-    if len(steps) >= 3 and sum(step > 0 for step in steps) >= 0.9 * len(steps):
-        return False  # a clock or a counter
-    raise FileFault(
-        "its commas may separate two columns or mark decimals; add a heading for each column"
-    )
+    # A title says nothing about the columns, but a heading does.
+    names = _width(next(split([above], ",")))
+    one_name = names == 1 and not (two_names and above.endswith(","))
+    is_heading = len(above.split()) == 1 or names_a_signal(above) or name_and_unit(above)[1]
+    says_one = about_the_file or (one_name and is_heading)
+    says_one = says_one or any(re.match(r"0\d", m[2]) for m in pairs)
+    says_two = two_names and not one_name
+    if bool(says_one) == says_two:
+        raise FileFault(
+            "its commas may separate two columns or mark decimals; add a heading for each column, "
+            "or save it with decimal points"
+        )
+    return bool(says_one)
+
+
+def _are_two_columns(pairs: list[re.Match[str]]) -> bool:
+    """Whether the digits on the two sides of the comma behave as numbers of their own."""
+    if any(re.match(r"0\d", m[1]) for m in pairs):
+        return True
+    left = np.diff([float(m[1].replace("−", "-")) for m in pairs])
+    if len(left) >= 3 and np.mean(left > 0) >= 0.9:
+        return True  # a clock or a counter
+    # Decimals jump whenever the whole part changes.
+    right = np.abs(np.diff([float(f"0.{m[2]}") for m in pairs]))[left != 0]
+    return len(right) >= 16 and 0 < np.median(right) < 0.05
 
 
 def _first_data_row(rows: list[list[str]], marks: dict[int, str], sample: list[list[str]]) -> int:
@@ -301,11 +331,14 @@ def _first_data_row(rows: list[list[str]], marks: dict[int, str], sample: list[l
         counting = [str(i) for i in range(len(row))]
         # pandas heads unnamed columns 0, 1, 2, after an empty cell if it writes its index.
         numbered = len(row) > 1 and texts in (counting, ["", *counting[:-1]])
+        numbered |= len(row) > 2 and texts == [*counting[1:], str(len(row))] and index == 0
         if numbered and (not texts[0] or any("." in cell for cell in sample[-1])):
             continue
         cells = [texts[i] for i in marks if i < len(row)]
         present = [is_value(cell) for cell in cells]
         if key == 0 and not present[0] and (is_property(row) or is_time_name(texts[0])):
+            continue
+        if is_numbered_heading(cells):
             continue
         # Biopac counts each channel's samples under its heading, and leaves the time's cell empty.
         if key == 0 and index and not texts[0] and not any(map(is_value, rows[index - 1])):

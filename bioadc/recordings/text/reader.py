@@ -1,6 +1,8 @@
 """Text as devices and spreadsheets save it."""
 
 import csv
+import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,18 +12,34 @@ from bioadc.recordings.samples.scales import may_be_voltage
 from bioadc.recordings.samples.source import Asked, Channel, FileFault, Source, shifted
 from bioadc.recordings.tables.channels import Facts, channels_of
 from bioadc.recordings.tables.roles import Column
-from bioadc.recordings.text.layout import Layout, find_layout
+from bioadc.recordings.text.layout import Layout, find_layout, first_lines, is_blank
+from bioadc.recordings.text.notation import find_notation
 from bioadc.recordings.text.rows import TextTable
 
 _ROWS_TO_JUDGE = 256
+_HEXADECIMAL = "looks hexadecimal; write 0x before each value, or give analyze --base 16"
 
 
 def read_text(path: Path, asked: Asked) -> Source:
+    encoding, lines = first_lines(path)
+    notation = find_notation([line for line in lines if not is_blank(line)], asked.base)
+    unread = tuple(
+        Channel.faulty(f"column {i + 1}", None, f"column {i + 1} {_HEXADECIMAL}")
+        for i in notation.unread
+    )
     try:
-        layout = find_layout(path)
-        table = TextTable(path, layout)
+        found = read_table(path, find_layout(path, encoding, lines, notation), asked, "text")
     except csv.Error:
         raise FileFault("its quoting is broken; save it again as CSV") from None
+    except FileFault:
+        if unread:
+            raise FileFault(unread[0].fault) from None
+        raise
+    return replace(found, channels=found.channels + unread)
+
+
+def read_table(path: Path, layout: Layout, asked: Asked, format_name: str) -> Source:
+    table = TextTable(path, layout)
     filled = [place for place, length in table.lengths.items() if length]
     header, notes = layout.header, [*layout.notes, *table.notes]
     if len(filled) > max(table.rows, 8) * (4 if header.names else 1):
@@ -38,7 +56,7 @@ def read_text(path: Path, asked: Asked) -> Source:
             else "it has a time or index column but no signal; export the samples too"
         )
     _refuse_samples_side_by_side(channels)
-    return Source("text", channels, tuple(notes))
+    return Source(format_name, channels, tuple(notes))
 
 
 def _opens_with_counts(table: TextTable, filled: list[int]) -> bool:
@@ -62,6 +80,7 @@ def _column(place: int, layout: Layout, table: TextTable, skipped: int) -> Colum
     notes = [f"count {zero:g}, the middle of the range, is taken as 0 V"] if zero else []
     if length < table.rows:
         notes.append(f"channel {name or label!r} ends at data row {length} of {table.rows}")
+    bus = re.search(r"\[(\d\d?):0\]$", name)  # as in adc[11:0]
     return Column(
         name,
         label,
@@ -70,6 +89,7 @@ def _column(place: int, layout: Layout, table: TextTable, skipped: int) -> Colum
         lambda first, count: stored(first + skipped, count) - zero,
         layout.decimals[place] == ":",
         tuple(notes),
+        int(bus[1]) + 1 if bus else layout.notation.bits.get(place),
     )
 
 
@@ -81,6 +101,8 @@ def _refuse_samples_side_by_side(channels: tuple[Channel, ...]) -> None:
     rows = min(_ROWS_TO_JUDGE, *(each.length for each in signals))
     values = np.array([each.read(0, rows) for each in signals])
     values = np.where(np.abs(values) < 1e30, values, 0)
+    if np.isin(values, (0, 1)).all():  # the bits of a word
+        return
     along, down = (np.abs(np.diff(values, axis=axis)).mean() for axis in (0, 1))
     onward = np.abs(values[0, 1:] - values[-1, :-1]).mean()
     continued = onward < min(2 * along, 0.6 * np.abs(np.diff(values[[0, -1]])).mean(axis=1).min())

@@ -29,7 +29,8 @@ class TextTable:
         self._lock = Lock()
         self._file = nameless_file(self)
         with path.open(encoding=layout.encoding, errors="replace") as text:
-            rows = self._data_rows(iter(lambda: text.readline(_LONGEST_LINE), ""))
+            lines = iter(lambda: text.readline(_LONGEST_LINE), "")
+            rows = self._data_rows(map(layout.notation.in_decimals, lines))
             while block := list(islice(rows, self._block)):
                 with naming_a_full_folder():
                     self._store(block)
