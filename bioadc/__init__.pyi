@@ -1,4 +1,6 @@
 from .base.errors import BioadcError as BioadcError
+from .commands.analyze.api import Analysis as Analysis
+from .commands.analyze.api import analyze as analyze
 from .commands.capture.api import capture as capture
 from .commands.chains.api import chains as chains
 from .commands.chains.api import parameters as parameters

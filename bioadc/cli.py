@@ -22,6 +22,7 @@ _COMMANDS = (
     "convert",
     "compare",
     "measure",
+    "analyze",
     "sweep",
     "reproduce",
     "init",

@@ -130,7 +130,7 @@ def add_selection(parser: argparse.ArgumentParser, *, several: bool = False) -> 
     )
 
 
-def _band(text: str) -> float | tuple[float, ...]:
+def band(text: str) -> float | tuple[float, ...]:
     edges = tuple(map(quantity("Hz"), text.replace(",", ":").split(":")))
     return edges[0] if len(edges) == 1 else edges
 
@@ -143,7 +143,7 @@ def add_tone(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument("--dbfs", type=quantity("dB"), metavar="DB", help="or against full scale")
     group.add_argument(
-        "--band", type=_band, metavar="[LOW:]HIGH", help="the band that the figures cover, in Hz"
+        "--band", type=band, metavar="[LOW:]HIGH", help="the band that the figures cover, in Hz"
     )
     group.add_argument(
         "--points", type=int, metavar="N", help="the record's length (default: enough to repeat)"

@@ -3,6 +3,7 @@
 import argparse
 from pathlib import Path
 
+from bioadc.base.errors import BioadcError
 from bioadc.base.text import columns
 from bioadc.lab import flags
 from bioadc.lab.flags import Arguments, Result
@@ -16,6 +17,7 @@ EXAMPLES = (
 
 
 def describe(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", nargs="?", help=argparse.SUPPRESS)
     flags.add_chain(parser)
     parser.add_argument(
         "--out", default="measure", metavar="DIR", help="the run's folder (default: measure)"
@@ -26,6 +28,11 @@ def describe(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: Arguments) -> Result:
+    if args.pop("file"):
+        raise BioadcError(
+            "measure simulates the chain that --chain names; for a file of captured codes, run "
+            "bioadc analyze FILE"
+        )
     from bioadc.commands.measure import api
     from bioadc.lab.instruments.ecg_checks import check_rows
 

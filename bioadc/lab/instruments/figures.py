@@ -16,6 +16,7 @@ from bioadc.lab.instruments.idle_noise import idle_noise
 from bioadc.lab.instruments.power import PARTIAL, Power, chain_power
 from bioadc.lab.instruments.response import frequency_response
 from bioadc.lab.instruments.tones import Reading, ToneTest
+from bioadc.meters.spectrum import Spectrum
 
 
 class Extra(NamedTuple):
@@ -52,17 +53,23 @@ def chosen_extras(also: str | Iterable[str] | None) -> tuple[str, ...]:
     return tuple(name for name in EXTRAS if name in names or ("all" in names and name != "ecg"))
 
 
-def tone_figures(reading: Reading) -> dict[str, float | None]:
-    spectrum, record, capture = reading.spectrum, reading.record, reading.capture
-    rate_hz = capture.coding.rate_hz
-    if isinstance(capture.coding, EventCoding):
-        rate_hz = len(capture.between(record.start_s, record.stop_s)) / record.seconds
+def spectrum_figures(spectrum: Spectrum) -> dict[str, float | None]:
     return {
         "sndr_db": spectrum.sndr_db,
         "snr_db": spectrum.snr_db,
         "sfdr_db": spectrum.sfdr_db,
         "thd_db": spectrum.thd_db,
         "enob": spectrum.enob,
+    }
+
+
+def tone_figures(reading: Reading) -> dict[str, float | None]:
+    spectrum, record, capture = reading.spectrum, reading.record, reading.capture
+    rate_hz = capture.coding.rate_hz
+    if isinstance(capture.coding, EventCoding):
+        rate_hz = len(capture.between(record.start_s, record.stop_s)) / record.seconds
+    return {
+        **spectrum_figures(spectrum),
         "noise_uv": 1e6 * spectrum.noise_rms,
         "gain_db": 20 * math.log10(2 * spectrum.tone_amplitude / record.tone.vpp),
         "codes_per_second": rate_hz,

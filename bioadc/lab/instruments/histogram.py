@@ -7,7 +7,7 @@ from bioadc.lab.instruments.bench import Bench
 from bioadc.lab.instruments.finding import Finding
 from bioadc.lab.instruments.generator import Tone
 from bioadc.lab.instruments.tones import ToneTest
-from bioadc.meters.linearity import measure_linearity
+from bioadc.meters.linearity import Linearity, measure_linearity
 from bioadc.meters.spectrum import coprime_tone
 
 _HITS_A_CODE = 128
@@ -35,9 +35,15 @@ def histogram(bench: Bench, test: ToneTest) -> Finding:
     stop_s = start_s + points / rate_hz
     levels = bench.capture(tone.signal, stop_s).levels(start_s, stop_s, rate_hz)[1]
 
-    found = measure_linearity(levels.astype(np.int64) >> dropped, bits)
+    # The generator is our own, so its stimulus needs no check.
+    found = measure_linearity(levels.astype(np.int64) >> dropped, bits, check=False)
     if dropped:
         notes.append(f"a step of DNL and INL is one of the words' top {bits} bits")
+    return linearity_finding(found, notes)
+
+
+def linearity_finding(found: Linearity, notes: list[str]) -> Finding:
+    notes = [*notes, *found.notes]
     if not found.whole_range:
         notes.append(f"the histogram covers only codes {found.codes[0]} to {found.codes[-1]}")
     figures: dict[str, float | None] = {

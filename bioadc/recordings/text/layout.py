@@ -99,7 +99,7 @@ def first_lines(path: Path) -> tuple[str, list[str]]:
 
 
 def find_layout(path: Path, encoding: str, lines: list[str], notation: Notation) -> Layout:
-    lines = list(map(notation.in_decimals, lines))
+    lines = list(notation.in_decimals(lines))
     filled = [(i, line) for i, line in enumerate(lines) if not is_blank(line)]
     body = [(i, line) for i, line in filled if not is_comment(line)]
     labels = _labels([line for _, line in body])
@@ -123,7 +123,7 @@ def find_layout(path: Path, encoding: str, lines: list[str], notation: Notation)
     with path.open(encoding=encoding, errors="replace") as whole:
         later = (
             line
-            for line in map(notation.in_decimals, islice(whole, first, None))
+            for line in islice(notation.in_decimals(whole), first, None)
             if re.search(r"(?<![:\d])\d+[.,]\d", line) and (separator != "," or '"' in line)
         )
         decimals, decimal, notes = _decimals(marks, cells_of, split(later, separator), separator)
@@ -339,6 +339,10 @@ def _first_data_row(rows: list[list[str]], marks: dict[int, str], sample: list[l
         if key == 0 and not present[0] and (is_property(row) or is_time_name(texts[0])):
             continue
         if is_numbered_heading(cells):
+            continue
+        # A title may be a lone number, such as the rate.
+        below = "".join(rows[index + 1][key : key + 1]) if index + 1 < len(rows) else "0"
+        if sum(present) == 1 < len(present) - 1 and not is_value(below):
             continue
         # Biopac counts each channel's samples under its heading, and leaves the time's cell empty.
         if key == 0 and index and not texts[0] and not any(map(is_value, rows[index - 1])):

@@ -5,6 +5,7 @@ A notation belongs to a whole column. Rows are rewritten in decimals before the 
 
 import re
 from collections import Counter
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 from bioadc.recordings.text.cells import is_comment, is_value
@@ -38,10 +39,17 @@ class Notation:
     heading: str = ""  # a line such as `adc`, which is a hexadecimal number too
     notes: list[str] = field(default_factory=list)
 
-    def in_decimals(self, line: str) -> str:
-        """A cell that is not in its column's notation stays as it is."""
-        if not (self.bases or self.units) or is_comment(line) or line.strip() == self.heading:
-            return line
+    def in_decimals(self, lines: Iterable[str]) -> Iterator[str]:
+        """From the file's first line on. A cell in another notation than its column's stays."""
+        heading = self.heading
+        for line in lines:
+            if heading and line.strip() == heading:
+                heading = ""
+            elif (self.bases or self.units) and not is_comment(line):
+                line = self._rewritten(line)
+            yield line
+
+    def _rewritten(self, line: str) -> str:
         if not re.search(r"\d", line) and not self.bases:
             return line  # a heading, in which the blanks matter
         cells = self.cells(line)

@@ -30,7 +30,7 @@ class TextTable:
         self._file = nameless_file(self)
         with path.open(encoding=layout.encoding, errors="replace") as text:
             lines = iter(lambda: text.readline(_LONGEST_LINE), "")
-            rows = self._data_rows(map(layout.notation.in_decimals, lines))
+            rows = self._data_rows(layout.notation.in_decimals(lines))
             while block := list(islice(rows, self._block)):
                 with naming_a_full_folder():
                     self._store(block)

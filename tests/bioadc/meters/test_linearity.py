@@ -64,3 +64,46 @@ def test_a_missing_code_and_an_untested_end_are_named():
 def test_what_cannot_be_measured_is_refused(codes, bits, options, message):
     with pytest.raises(BioadcError, match=message):
         measure_linearity(codes, bits, **options)
+
+
+def captured(cycles, amplitude, noise=0.0, bow=0.0, count=2**17):
+    """A converter of 10 bits, whose middle edge is `bow` steps too high."""
+    volts = amplitude * np.sin(2 * np.pi * cycles * np.arange(count) / count + 0.4)
+    volts += np.random.default_rng(0).normal(0, noise, count)
+    edges = np.arange(-511, 512)
+    return np.searchsorted(edges + bow * (1 - (edges / 511) ** 2), volts)
+
+
+@pytest.mark.parametrize("cycles", [1, 3.3, 17.25, 1001.6])
+@pytest.mark.parametrize("bow", [0, 2])
+def test_part_cycles_are_corrected_for(cycles, bow):
+    found = measure_linearity(captured(cycles, 520, bow=bow), 10)
+    assert found.inl == pytest.approx(bow * (1 - ((found.codes - 512) / 511) ** 2), abs=0.15)
+
+
+@pytest.mark.parametrize("noise", [0.2, 1, 4])
+def test_a_noisy_sine_that_falls_short_still_gives_inl(noise):
+    found = measure_linearity(captured(1001.6, 400, noise, count=2**19), 10)
+    assert np.abs(found.inl).max() < 0.1 + noise / 20 and not found.missing_codes
+    assert len(found.codes) > 795 - 10 * noise and not found.whole_range
+
+
+def test_a_glitch_and_a_wrong_sign_are_corrected_for():
+    codes = captured(1001, 400)
+    codes[5000] = 1023
+    found = measure_linearity(codes ^ 512, 10)
+    assert np.abs(found.inl).max() < 0.05 and found.codes[-1] < 400 and not found.missing_codes
+    assert "two's complement" in found.notes[0] and "glitch" in found.notes[1]
+
+
+@pytest.mark.parametrize(
+    ("codes", "cause"),
+    [
+        (captured(1000, 520, count=48000), "locked"),
+        (captured(0.6, 520), "under one cycle"),
+        (np.delete(captured(1001, 520), 70000), "not steady"),
+    ],
+)
+def test_a_stimulus_that_cannot_be_corrected_is_refused(codes, cause):
+    with pytest.raises(BioadcError, match=cause):
+        measure_linearity(codes, 10)

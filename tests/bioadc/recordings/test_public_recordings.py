@@ -68,11 +68,11 @@ def test_a_stretch_matches_wfdb(recordings, name, index):
     np.testing.assert_array_equal(samples(stretch), whole[first:])
 
 
-def test_other_quantities_are_refused_by_name(recordings):
+def test_other_quantities_are_refused_by_their_unit(recordings):
     with pytest.raises(BioadcError, match=r"'ABP' is not a voltage.*mmHg"):
         open_recording(recordings / "wfdb-variants/041s", channel="abp")
-    with pytest.raises(BioadcError, match="'PLETH' is not a voltage"):
-        open_recording(recordings / "wfdb-variants/041s", channel="PLETH", unit="mV")
+    chosen = open_recording(recordings / "wfdb-variants/041s", channel="PLETH", unit="mV")
+    assert chosen.channel == "PLETH"  # it states no unit, so the user's word counts
 
 
 def test_invalid_samples_are_reported(recordings):

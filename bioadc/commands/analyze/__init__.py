@@ -1,0 +1,1 @@
+"""`bioadc analyze`."""

@@ -1,0 +1,45 @@
+"""The instants at which a clock says that a waveform holds a code."""
+
+import numpy as np
+
+from bioadc.base.arrays import Samples
+from bioadc.recordings.samples.source import FileFault
+
+_FEWEST_EDGES = 16
+_SETTLED_BEFORE = 0.05  # of a period
+
+
+def edge_times(times: Samples, clock: Samples, *, rising: bool, is_held: bool) -> Samples:
+    """Where it passes the middle of its swing. Ringing within the middle half makes no edge."""
+    level = clock if rising else -clock
+    low, high = np.quantile(level, [0.001, 0.999])
+    middle, margin = (low + high) / 2, (high - low) / 4
+    clear = np.flatnonzero(np.abs(level - middle) > margin)
+    risen = clear[1:][np.diff((level[clear] > middle).astype(int)) > 0]
+    if len(risen) < _FEWEST_EDGES:
+        raise FileFault(f"its clock has only {len(risen)} edges; check --clock, or run for longer")
+    below = np.flatnonzero(level <= middle)
+    before = below[np.searchsorted(below, risen) - 1]
+    if is_held:
+        return times[before + 1]
+    share = (middle - level[before]) / (level[before + 1] - level[before])
+    return times[before] + share * (times[before + 1] - times[before])
+
+
+def steady_period(edges: Samples, skipped: int) -> float:
+    """The mean time from edge to edge. A pause or an extra edge is refused."""
+    periods = np.diff(edges)
+    odd = np.flatnonzero(np.abs(periods / np.median(periods) - 1) > 0.4)
+    if len(odd):
+        raise FileFault(
+            f"its clock is not steady after edge {skipped + odd[0]}; check --clock, or choose a "
+            "stretch with --skip and --points"
+        )
+    return float(periods.mean())
+
+
+def is_still_changing(edges: Samples, times: Samples, values: Samples) -> bool:
+    """Whether much of each step from code to code comes just before the edge."""
+    lead = _SETTLED_BEFORE * np.median(np.diff(edges))
+    at_edge, earlier = np.interp(edges, times, values), np.interp(edges - lead, times, values)
+    return bool(np.abs(at_edge - earlier).mean() > 0.25 * np.abs(np.diff(at_edge)).mean())
