@@ -16,7 +16,7 @@ class WordEnds:
 
     def __init__(self, coding: Coding, full_scale: float, seconds: float) -> None:
         if isinstance(coding, EventCoding):
-            lowest, count = 0, 2**coding.counter_bits
+            lowest, count = coding.lowest, 2**coding.counter_bits
         else:
             lowest, count = -(2 ** (coding.bits - 1)) * coding.signed, 2**coding.bits
         reach = full_scale / abs(coding.step) - 0.75

@@ -17,6 +17,7 @@ from bioadc.cosim.chains.chain import Chain
 from bioadc.cosim.chains.coding import CODE
 from bioadc.cosim.simulation import Simulation, memory_s
 from bioadc.lab.clipping import clipping_warning
+from bioadc.lab.instruments.bitstream import has_modulator
 from bioadc.lab.receiver.reconstruction import reconstruct
 from bioadc.lab.receiver.reference import Reference
 from bioadc.lab.runs import WAVEFORM, Run
@@ -34,6 +35,7 @@ _STRIP_S, _SETTLED_S, _MOST_STRIP_SAMPLES = 5.0, 10.0, 2**18
 
 
 _MUCH_OUT_OF_BAND = 0.25  # of the recording's power
+_NOISY_PERCENT = 20.0
 _ASTRAY_PERCENT = 70.0  # half the power is error
 
 
@@ -87,6 +89,7 @@ def run_conversion(
     kept = codes.span(recording.start_s - nudge, recording.start_s + recording.seconds - nudge)
     remarks = [clipping_warning(simulation), _band_warning(chain, whole, own)]
     remarks.append(None if any(remarks) else _astray_warning(own))
+    remarks.append(None if any(remarks) else _word_noise_warning(chain, own, len(traces)))
     review = chain.review(simulation.loop, simulation.front_end)
     summary: dict[str, Any] = {
         "kind": "convert",
@@ -141,10 +144,24 @@ def _band_warning(chain: Chain, whole: Fidelity, own: Fidelity) -> str | None:
     lost = 1 - own.reference.value / whole.reference.value
     if lost < _MUCH_OUT_OF_BAND:
         return None
-    band = " to ".join(format_si(edge, "Hz", 3) for edge in chain.band_hz)
+    low_hz = max(chain.band_hz[0], chain.provenance().get("words", {}).get("highpass_hz", 0.0))
+    band = " to ".join(format_si(edge, "Hz", 3) for edge in (low_hz, chain.band_hz[1]))
     return (
         f"{100 * lost:.0f} % of the recording's power lies outside the chain's band of {band}; "
         "`bioadc compare` shows which chain suits it"
+    )
+
+
+def _word_noise_warning(chain: Chain, own: Fidelity, samples: int) -> str | None:
+    """Where most of a large error is noise that a user's decimator lets through."""
+    noise_v = chain.provenance().get("words", {}).get("noise_v", 0.0) / chain.nominal_gain
+    error_v = own.prd_percent / 100 * (own.reference.value / samples) ** 0.5
+    if not (own.prd_percent > _NOISY_PERCENT and noise_v > error_v / 2 and has_modulator(chain)):
+        return None
+    return (
+        f"own PRD is {own.prd_percent:.0f} % because the words carry {format_si(noise_v, 'V', 2)} "
+        "rms of the modulator's shaped noise, even on the ideal analog half; decimate further, or "
+        f"filter the words down to {format_si(chain.band_hz[1], 'Hz', 3)}"
     )
 
 

@@ -121,7 +121,7 @@ def prepare(
         from bioadc.cosim.design.rtl import fit_rtl
 
         # A width in the file gives way to one that --set has changed in the design.
-        fixed = given if tables["rtl"].settings.keys() - {"clock"} else settings
+        fixed = given if tables["rtl"].settings.keys() - {"clock", "reset"} else settings
         reading = read_rtl(configured, tables["rtl"], tables.get("words"), rtl, fixed)
         configured, design = fit_rtl(reading) if observe else (reading.chain, None)
     elif "words" in tables:

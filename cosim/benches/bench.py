@@ -15,7 +15,6 @@ from bioadc.analog_models.loop import MAX_BLOCK, Status
 from bioadc.base.arrays import Samples
 from bioadc.cosim.benches.monitor import Monitor, Violation
 from bioadc.cosim.chains.chain import Chain
-from bioadc.cosim.engines.engine import RESET_PULSES
 from bioadc.cosim.hdl.design import Design
 
 _WRITES_A_HEARTBEAT, _IDLE_TICKS_A_HEARTBEAT = 2048, 2**14
@@ -89,7 +88,7 @@ class Bench:
         """Pulse `rst` while the analog half runs on, for as long as the contract asks."""
         self._watching = False
         await self._write({"rst": 1})
-        for level in (1, 0) * RESET_PULSES:
+        for level in (1, 0) * self.design.reset_pulses:
             await self._write(dict.fromkeys(self._pinout.clocks, level))
         self.monitor.reset()
         for _ in range(self.random.randint(*_RESET_STEPS) * bool(self._analog[0])):

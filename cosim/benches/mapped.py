@@ -1,6 +1,6 @@
 """A user's module in their own simulator, seen through its port map as if it had our pins.
 
-This is what `own/wrapper.py` does in Verilog; here the simulator is not ours to put a wrapper in.
+It does what `design/wrapper.py` does in Verilog, as we cannot add a wrapper to that simulator.
 """
 
 from functools import cache
@@ -8,7 +8,8 @@ from typing import Any
 
 from bioadc.base.errors import BioadcError
 from bioadc.cosim.benches.monitor import Monitor, Pins, Violation
-from bioadc.cosim.design.port_map import FEEDBACK, Line, Net, PortMap
+from bioadc.cosim.design.lines import Line, Net
+from bioadc.cosim.design.port_map import FEEDBACK, PortMap
 from bioadc.cosim.design.wrapper import PHASE
 from bioadc.cosim.hdl.design import Design
 
@@ -58,7 +59,8 @@ class MappedDut:
             self._read(valid) if valid else int(self._clocks % (ports.every or 1) == self._phase)
         )
         pins["out_valid"] = level or 0
-        word = int(pins["out_valid"] and not (ports.pins.uniform and valid and self._was_valid))
+        once = ports.pins.uniform and valid and not ports.events
+        word = int(pins["out_valid"] and not (once and self._was_valid))
         if pin == "out_valid":
             self._drive()
             return word
@@ -104,6 +106,21 @@ class _Pin:
 
     def get(self) -> str:
         return f"{self._dut.get(self._name):b}"
+
+
+def refuse_wrapper_cores(ports: PortMap) -> None:
+    for what, is_used in {
+        "rtl.setup": ports.setup,
+        "words.serial": ports.serial,
+        "rtl.outputs.analog_clock": ports.has_analog_clock,
+        "a divided clock": ports.dividers,
+        "a net inside the design": ports.module.exposed,
+    }.items():
+        if is_used:
+            raise BioadcError(
+                f"CocotbBench cannot use {what}, which needs bioadc's wrapper in the simulator; "
+                "use `bioadc test --config`"
+            )
 
 
 def _handle(dut: Any, name: str, ports: PortMap) -> Any:

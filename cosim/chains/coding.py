@@ -1,5 +1,6 @@
 """What the words from a core mean: the part of a receiver that knows the format."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -82,6 +83,11 @@ class EventCoding:
         return 2 ** (self.counter_bits - 1)
 
     @property
+    def lowest(self) -> int:
+        """Of the counts."""
+        return 0
+
+    @property
     def bits(self) -> int:
         return self.timer.bits + self.timer.change_width(self.counter_bits)
 
@@ -115,7 +121,77 @@ class EventCoding:
         return decode
 
 
+@dataclass(frozen=True, kw_only=True)
+class ClockedEventCoding(EventCoding):
+    """Words at no fixed rate, stamped with the clock that they came in. `timer` only sizes a stamp.
+
+    Each is a level, or if it `adds` a change of the level. As the level moves, the input is
+    `(hysteresis - 1) / 2` steps beyond it, give or take `stray`. The design is known to keep up
+    with `slope` volts a second.
+    """
+
+    word_bits: int
+    signed: bool
+    adds: bool
+    clock_hz: float
+    delay_s: float  # from the instant that a word stands for to the edge at which it is valid
+    stray: float
+    slope: float
+
+    @property
+    def latency_s(self) -> float:
+        return max(self.delay_s, 0.0)
+
+    @property
+    def start(self) -> int:
+        return 0 if self.adds else round(self.zero)
+
+    @property
+    def lowest(self) -> int:
+        return -(2 ** (self.counter_bits - 1)) if self.signed or self.adds else 0
+
+    @property
+    def bits(self) -> int:
+        return self.timer.bits + self.word_bits
+
+    @property
+    def rate_hz(self) -> float:
+        return self.clock_hz
+
+    @property
+    def longest_silence_s(self) -> float:
+        return math.inf
+
+    def input_at_move(self, counts: NDArray, change: NDArray) -> NDArray[np.float64]:
+        """In counts, where the level has just moved by `change` to `counts`."""
+        return counts + np.sign(change) * (self.hysteresis - 1) / 2
+
+    def decoder(self) -> Decoder:
+        count = self.start
+
+        def decode(words: Words) -> Codes:
+            nonlocal count
+            codes = np.empty(len(words), CODE)
+            # As for a packet, an event lies within the tick before its code's time.
+            codes["time_s"] = words["time"] / PS_PER_S - self.delay_s + 0.5 / self.clock_hz
+            codes["code"] = event_levels(words, self.word_bits, self.signed, self.adds, count)
+            count = int(codes["code"][-1]) if len(codes) else count
+            return codes
+
+        return decode
+
+
 Coding = UniformCoding | EventCoding
+
+
+def event_levels(
+    words: Words, bits: int, signed: bool, adds: bool, start: int
+) -> NDArray[np.int64]:
+    """A change of one bit is a direction: 1 for a step up, and 0 for a step down."""
+    if adds and bits == 1:
+        return start + np.cumsum(2 * _field(words, 0, 1) - 1)
+    values = _field(words, 0, bits, signed=signed)
+    return start + np.cumsum(values) if adds else values
 
 
 def _field(words: Words, offset: int, width: int, *, signed: bool = False) -> NDArray[np.int64]:

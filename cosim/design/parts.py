@@ -123,3 +123,7 @@ class DigitalPart(Part):
 
     def start_up_s(self, design: "Assembly") -> float:
         return design.base.start_up_s
+
+    def filters(self) -> list[Transfer]:
+        """What it does to the signal on purpose, where the phase matters and `gain` cannot say."""
+        return []

@@ -13,18 +13,23 @@ from bioadc.base.units import parse_si
 from bioadc.cosim.chains.chain import Chain
 from bioadc.cosim.chains.coding import UniformCoding
 from bioadc.cosim.design.assembly import Assembly
-from bioadc.cosim.design.port_map import Pins, WidthFault, map_ports
+from bioadc.cosim.design.lines import WidthFault
+from bioadc.cosim.design.port_map import Pins, map_ports
 from bioadc.cosim.design.table import Table
-from bioadc.cosim.design.trial import new_loop
+from bioadc.cosim.design.trial import clock_period_s, new_loop
 from bioadc.cosim.design.user_rtl import UserRtl
 from bioadc.cosim.design.wrapper import Wrapper
-from bioadc.cosim.hdl.design import Design, generate
+from bioadc.cosim.hdl.design import ANALOG_CLOCK, Design, generate
 from bioadc.cosim.hdl.file_list import FileList
 from bioadc.cosim.hdl.user_module import Parameter, UserModule, module_of_text, read_module
 
-_RTL_KEYS = ("files", "include", "defines", "top", "parameters", "clock", "inputs", "outputs")
-_WORDS_KEYS = ("every", "signed", "step", "zero", "delay")
-_MOST_CLOCKS = 2**20
+_RTL_KEYS = (
+    *("files", "include", "defines", "top", "parameters"),
+    *("clock", "reset", "inputs", "outputs", "setup"),
+)
+#: `--set rtl.NAME` means a parameter, except for these.
+_SETTABLE = ("clock", "reset")
+_WORDS_KEYS = ("every", "events", "serial", "signed", "step", "zero", "delay")
 
 
 @dataclass(frozen=True)
@@ -51,17 +56,17 @@ def read_rtl(
     chain = replace(Assembly.of(chain), digital_part=UserRtl())
     pins, words = pins_of(chain), words or Table("words", file=rtl.file)
     words.only(_WORDS_KEYS)
-    for key in words.settings.keys() - {*_WORDS_KEYS}:
+    for key in words.settings.keys() - ({*_WORDS_KEYS} - {"serial"}):
         raise unknown("parameter", f"words.{key}", [f"words.{each}" for each in _WORDS_KEYS])
     if not pins.uniform and (words.entries or words.settings):
-        raise BioadcError(f"{chain.name} keeps our packets, so it takes no [words]; drop that")
-    every = words.number("every", "", 1, _MOST_CLOCKS)
-    if every is not None and every % 1:
-        raise words.error("every", f"cannot be {every:g}; give a whole number of clocks")
+        raise BioadcError(
+            f"a design for {chain.name} must send bioadc's packet format, so it takes no [words]; "
+            "for a protocol of your own, start from a clocked chain and give words.events"
+        )
 
     module, name = _module(rtl, given, pins)
     try:
-        ports = map_ports(module, pins, rtl, int(every) if every else None)
+        ports = map_ports(module, pins, rtl, words, _clock_hz(chain, rtl, words))
     except WidthFault as fault:
         bits = chain.bits_parameter
         if fault.pin != "dac" or bits is None or rtl.file is None:
@@ -76,8 +81,16 @@ def read_rtl(
     return Reading(chain, Wrapper(ports, name), rtl, words, notes)
 
 
+def _clock_hz(chain: Chain, rtl: Table, words: Table) -> float | None:
+    """The rate of `clk` for a receiver, unless it follows from a ratio that is not yet known."""
+    stated = rtl.number("clock", "Hz", 1, 1e10)
+    if stated or not words.table("serial").entries or ANALOG_CLOCK in rtl.table("outputs").entries:
+        return stated
+    return 1 / clock_period_s(chain)
+
+
 def file_list(rtl: Table, more: Collection[Path] = ()) -> FileList:
-    files = FileList()
+    files = FileList(data_folders=[rtl.folder])
     for folder in map(rtl.path, rtl.texts("include")):
         if not folder.is_dir():
             raise rtl.error("include", f"names {folder}, which is no folder; mend that")
@@ -113,7 +126,7 @@ def _parameters(rtl: Table) -> dict[str, Parameter]:
     """A setting is in lower case, and wins over the file."""
     values = dict(rtl.table("parameters").entries)
     for key, value in rtl.settings.items():
-        if (name := key.removeprefix("parameters.")) != "clock" or name != key:
+        if (name := key.removeprefix("parameters.")) not in _SETTABLE or name != key:
             values[next((each for each in values if each.lower() == name), name)] = value
     return {name: _parameter(rtl, name, value) for name, value in values.items()}
 

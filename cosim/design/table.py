@@ -75,6 +75,12 @@ class Table:
             raise self.error(key, f"cannot be {given!r}; give a number{span}")
         return value
 
+    def integer(self, key: str, low: int, high: int) -> int | None:
+        value = self.number(key, "", low, high)
+        if value is not None and value % 1:
+            raise self.error(key, f"cannot be {value:g}; give a whole number")
+        return None if value is None else int(value)
+
     def error(self, key: str, what: str) -> BioadcError:
         return BioadcError(f"{self.name}.{key}{self._place} {what}")
 

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bioadc.analog_models.loop import Loop
+from bioadc.analog_models.stage import Transfer
 from bioadc.base.errors import BioadcError
 from bioadc.base.units import PS_PER_S, format_si
 from bioadc.cosim.chains.chain import Chain, Review
@@ -54,12 +55,14 @@ class UserRtl(DigitalPart):
     """Until its words have been measured, they mean what the built-in core's do.
 
     `response` is its filter's gain, as frequencies and gains. It is empty if there is no filter,
-    and None if the filter is the built-in one.
+    and None if the filter is the built-in one. A DC blocker is apart from that, in `highpass`.
     """
 
     is_users = True
 
-    words: SteadyCoding | None = None
+    words: Coding | None = None
+    highpass: Transfer = Transfer()
+    settled_s: float = 0.0
     response: tuple[tuple[float, ...], ...] | None = None
     remarks: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
@@ -73,7 +76,10 @@ class UserRtl(DigitalPart):
         return self.words or super().coding(design)
 
     def start_up_s(self, design: Assembly) -> float:
-        return self.words.start_s if self.words else 0.0
+        return self.settled_s
+
+    def filters(self) -> list[Transfer]:
+        return [self.highpass] if self.highpass.poles else []
 
     def gain(self, design: Assembly, hz: NDArray[np.float64]) -> NDArray[np.float64] | None:
         if self.response is None:

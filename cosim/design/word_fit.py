@@ -6,6 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from bioadc.base.arrays import Samples
+from bioadc.cosim.design.trial import Misfit
+
+#: Words that stray from the input by this share of it make no sense.
+NONSENSE = 0.3
 
 
 @dataclass(frozen=True)
@@ -26,6 +30,16 @@ def fit_words(rows: Samples, weights: Samples | None = None) -> WordFit:
     count = ones @ ones
     residual -= ones * (ones @ residual) / count
     return WordFit(float(found[0]), found[1:].astype(float), math.sqrt(residual @ residual / count))
+
+
+def wrong_sign(signed: bool) -> Misfit:
+    """For words that fit only if they are read the other way than `signed` says."""
+    kind = "unsigned" if signed else "two's complement"
+    return Misfit(
+        f"the words are {kind}; write signed = {str(not signed).lower()} in [words] "
+        "of a design file",
+        ("words", "signed", not signed),
+    )
 
 
 def compress(rows: Samples) -> Samples:

@@ -2,39 +2,42 @@
 
 import logging
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
+from bioadc.analog_models.loop import MAX_BLOCK
+from bioadc.analog_models.stage import Transfer
 from bioadc.base.arrays import Samples
-from bioadc.base.errors import BioadcError
 from bioadc.cosim.chains.chain import Chain
-from bioadc.cosim.chains.coding import EventCoding, twos_complement
-from bioadc.cosim.design.trial import Trial, clock_period_s, new_loop, seconds_of
-from bioadc.cosim.design.word_fit import fit_words
+from bioadc.cosim.chains.coding import twos_complement
+from bioadc.cosim.design.dc_blocker import DcBlocker, find_dc_blocker
+from bioadc.cosim.design.port_map import PortMap
+from bioadc.cosim.design.trial import (
+    Misfit,
+    Trial,
+    clock_period_s,
+    new_loop,
+    seconds_of,
+    takes_bits,
+)
+from bioadc.cosim.design.word_fit import NONSENSE, fit_words, wrong_sign
 from bioadc.cosim.design.wrapper import PHASE, TRACKING
 from bioadc.cosim.engines.engine import Words
 from bioadc.cosim.hdl.design import Design
 
 log = logging.getLogger("bioadc")
 
-#: Words that stray from the input by this share of it make no sense.
-NONSENSE = 0.3
-
 _BINS = np.array([3, 7])
-_PATIENCE_CLOCKS, _MANY_CLOCKS = 2**22, 2048
+_PATIENCE_CLOCKS, _MANY_STEPS, _MANY_CLOCKS = 2**22, 2048, 2**15
 _FIRST_WORDS, _FADE_WORDS = 3, 8
 _LONGEST_SEARCH, _MOST_PHASES, _RESPONSE_TONES = 4096, 64, 32
-
-
-class Misfit(BioadcError):
-    """The words make no sense. `mend` is the table, key and value that would make them."""
-
-    def __init__(self, message: str, mend: tuple[str, str, object] | None = None) -> None:
-        super().__init__(message)
-        self.mend = mend
+_MOST_HELD_CLOCKS, _MOST_HELD_WORDS = 2**26, 2**18
+_SINGLE_SHOT = (
+    'a start that must fall again can be "~out_valid & ~rst", and words that come only when the '
+    "input moves need words.events"
+)
 
 
 @dataclass(frozen=True)
@@ -55,67 +58,117 @@ class Fit:
 _NO_FIT = Fit(math.nan, math.nan, math.nan, math.nan, math.inf, 0.0, 0.0, 0.0, False)
 
 
-@dataclass(frozen=True)
-class Observed:
-    """`design` has the ties that were found. Its words are steady from `start_s` on."""
-
-    design: Design
-    clocks: int
-    rate_hz: float
-    start_s: float
-    fit: Fit
-    words: Words
-
-
 class Observer:
-    """`filters` says that the words are those of a decimator, which takes long to settle."""
+    """Measures a design when it is made, or raises `Misfit`.
 
-    def __init__(self, chain: Chain, *, filters: bool, signed: bool, every: int | None) -> None:
-        self._chain, self._filters = chain.idealised(), filters
-        self.signed, self._every = signed, every
-        self.period_s = clock_period_s(self._chain)
-        self._peak = (0.2 if filters else 0.45) * self._chain.full_scale
+    Attributes
+    ----------
+    design : with the ties that were found.
+    filters : whether the words are those of a decimator, which takes long to settle.
+    period_s, clocks : of `clk`, and so many of them from one word to the next.
+    words, start_s : what two tones gave, and from when on those words are steady.
+    blocker, highpass : if the words pass no DC; the second is 1 otherwise.
+    """
 
-    def observe(self, design: Design) -> Observed:
-        self._bits = design.outputs["out_payload"]
-        clocks, first_s = (self._every, 0.0) if self._every else self._pace(design)
-        is_slow = clocks > _MANY_CLOCKS or math.isfinite(self._chain.affordable_s)
-        self._count = 128 if is_slow else 512
-        self._word_s = clocks * self.period_s
-        settling = 140 if self._filters and not is_slow else 40 if self._filters else 8
-        self._from_s = first_s + (_FADE_WORDS + settling) * self._word_s
+    def __init__(self, chain: Chain, design: Design, ports: PortMap, signed: bool) -> None:
+        self._chain, self.design, self._ports = chain.idealised(), design, ports
+        self.signed, self._bits = signed, design.outputs["out_payload"]
+        self.filters = self._chain.digital_gain(np.ones(1)) is not None
+        self.period_s = clock_period_s(self._chain) / design.clocks_a_step
+        self._peak = (0.2 if self.filters else 0.45) * self._chain.full_scale
+        self.blocker: DcBlocker | None = None
+        self.highpass = Transfer()
+        self._plan()
+        if ports.every:
+            self.design = replace(design, ties=design.ties | {PHASE: self._phase(ports.every)})
+        self._find_blocker()
+        self.words = self.tone_words(self.design)
+        self.clocks, self.rate_hz, self.start_s = self._steady_rate()
+        kept = self.words[seconds_of(self.words) >= self._from_s]
+        self.fit = self._checked_fit(seconds_of(kept), kept["payload"])
+        if self.blocker:  # a slow tail looks like an offset, so read the zero with no input
+            idle = self._codes(self._hold(0, self.blocker.settling_words + self._count), signed)
+            self.fit = replace(self.fit, zero=float(idle[-self._count :].mean()), zero_error=0.2)
+
+    def _plan(self) -> None:
+        """Choose the tones and the record from the rate of the first words."""
+        every = self._ports.every
+        clocks, first_s = (every, 0.0) if every and not self._ports.setup else self._pace()
+        steps = clocks / self.design.clocks_a_step
+        is_slow = steps > _MANY_STEPS or clocks > _MANY_CLOCKS
+        is_slow |= math.isfinite(self._chain.affordable_s)
+        self._count, self._word_s = 128 if is_slow else 512, clocks * self.period_s
+        settling = 140 if self.filters and not is_slow else 40 if self.filters else 8
+        self._first_s, self._from_s = first_s, first_s + (_FADE_WORDS + settling) * self._word_s
         self._hz = _BINS / (self._count * self._word_s)
-        if self._every:
-            design = replace(design, ties=design.ties | {PHASE: self._phase(design, self._every)})
-        words = self.tone_words(design)
-        gaps = np.rint(np.diff(seconds_of(words)) / self.period_s).astype(int)
+
+    def _find_blocker(self) -> None:
+        chain, word_clocks = self._chain, round(self._word_s / self.period_s)
+        needs_loop = not takes_bits(self._ports.pins.pinout, self.design)
+        if needs_loop and (math.isfinite(chain.affordable_s) or chain.loop_transfer().poles):
+            return
+        most = min(_MOST_HELD_WORDS, _MOST_HELD_CLOCKS // word_clocks)
+        self.blocker = find_dc_blocker(self._hold, self._bits, self._count, most)
+        if self.blocker:
+            self.highpass = self.blocker.transfer(1 / self._word_s)
+            self._from_s += self.blocker.settling_words * self._word_s
+
+    def _hold(self, sign: int, count: int) -> NDArray[np.int64]:
+        """A decimator gets bits, as the analog half may have a high-pass of its own."""
+        pinout, seconds = self._ports.pins.pinout, self._first_s + (count + 2) * self._word_s
+        if takes_bits(pinout, self.design):
+            steps = math.ceil(seconds / self.period_s / self.design.clocks_a_step)
+            bits = np.tile(np.diff(np.arange(9) * (4 + sign) // 8), MAX_BLOCK // 8).astype(float)
+            with Trial.on_bits(pinout, self.design) as trial:
+                blocks = (bits[: steps - first] for first in range(0, steps, MAX_BLOCK))
+                words = np.concatenate([trial.play(block)["out"] for block in blocks])
+        else:
+            with Trial(new_loop(self._chain), self.design, 4 / self._word_s) as trial:
+                level = sign * self._peak / 2
+                words = trial.play_for(seconds, lambda times: np.full_like(times, level))["out"]
+        return words["payload"][:count].astype(np.int64)
+
+    def _steady_rate(self) -> tuple[int, float, float]:
+        times = seconds_of(self.words)
+        gaps = np.rint(np.diff(times) / self.period_s).astype(int)
         steady = gaps[_FIRST_WORDS:]
-        if len(steady) < self._count // 2 or np.ptp(steady):
-            spans = f"{steady.min()} to {steady.max()} clocks apart" if len(steady) else "to an end"
+        if len(steady) and np.ptp(steady):
+            advice = 'if that is by design, give words.events = "level"'
+            if self._ports.serial:
+                advice = "if only their sending is uneven, give words.every too"
+            spans = f"{steady.min()} to {steady.max()} clocks apart"
+            raise Misfit(f"the rate of words is not steady: they come {spans}", advice=advice)
+        if len(steady) < self._count // 2:
             raise Misfit(
-                f"the rate of words is not steady: they come {spans}; check what drives out_valid, "
-                "and that the design starts each conversion by itself"
+                "the rate of words is not steady: they come to an end",
+                advice="the design must start each conversion by itself, or give words.events",
             )
-        regular = words[1 + max(np.flatnonzero(gaps != steady[0]), default=-1) :]
-        rate_hz = float(f"{(len(regular) - 1) / np.ptp(seconds_of(regular)):.9g}")
-        kept = words[seconds_of(words) >= self._from_s]
-        fit = self._checked_fit(seconds_of(kept), kept["payload"])
-        return Observed(design, int(steady[0]), rate_hz, seconds_of(regular)[0], fit, words)
+        regular = times[1 + max(np.flatnonzero(gaps != steady[0]), default=-1) :]
+        return int(steady[0]), float(f"{(len(regular) - 1) / np.ptp(regular):.9g}"), regular[0]
+
+    @property
+    def _known_filter(self) -> Transfer:
+        return self._chain.loop_transfer() * self.highpass
 
     def tone_words(self, design: Design) -> Words:
         return self._play(design, self._hz, self._peak)["out"]
 
-    def response(self, seen: Observed, step: float) -> tuple[Samples, Samples]:
-        """The gain of the words' own filter at some frequencies, from tones played at once."""
+    def response(self, step: float) -> tuple[Samples, Samples]:
+        """The gain of the words' own filter, without `highpass`, from tones played at once."""
         highest = min(0.48 * self._count, 4 * self._chain.band_hz[1] * self._count * self._word_s)
         bins = np.unique(np.linspace(2, max(highest, 8), _RESPONSE_TONES).astype(int))
         hz, peak = bins / (self._count * self._word_s), self._peak / math.sqrt(len(bins))
-        words = self._play(seen.design, hz, peak, points_a_word=64)["out"]
+        words = self._play(self.design, hz, peak, points_a_word=64)["out"]
         words = words[seconds_of(words) >= self._from_s][: self._count]
         codes = self._codes(words["payload"], self.signed)
         found = 2 * np.abs(np.fft.rfft(codes, self._count)[bins]) / len(codes)
-        gains = found * abs(step) / peak / np.abs(self._chain.loop_transfer().response(hz))
-        return np.append(0.0, hz), np.append(1.0, gains)
+        gains = found * abs(step) / peak / np.abs(self._known_filter.response(hz))
+        return np.append(0.0, hz), np.append(self._dc_gain(step), gains)
+
+    def _dc_gain(self, step: float) -> float:
+        if not self.blocker:
+            return 1.0
+        return abs(step / self.fit.step) if self.blocker.poles else 0.0
 
     def _play(
         self, design: Design, hz: Samples, peak: float, points_a_word: int = 16
@@ -131,41 +184,42 @@ class Observer:
             return peak * fade * np.sin(2 * np.pi * np.outer(times, hz) + phases).sum(axis=1)
 
         with Trial(new_loop(self._chain), design, points_a_word / self._word_s) as trial:
-            return _guarded(trial, seconds, volts)
+            return trial.play_for(seconds, volts)
 
-    def _pace(self, design: Design) -> tuple[int, float]:
+    def _pace(self) -> tuple[int, float]:
         """The clocks from one word to the next, and when such words start."""
-        patience = int(min(_PATIENCE_CLOCKS, self._chain.affordable_s / self.period_s))
-        times, clocks = np.empty(0), 64
-        with Trial(new_loop(self._chain), design, 1 / (16 * self.period_s)) as trial:
+        ratio = self.design.clocks_a_step
+        patience = _PATIENCE_CLOCKS * min(ratio, 8) + sum(s.clocks for s in self._ports.setup)
+        patience = int(min(patience, self._chain.affordable_s / self.period_s))
+        times, clocks = np.empty(0), 64 * ratio
+        with Trial(new_loop(self._chain), self.design, 1 / (16 * ratio * self.period_s)) as trial:
             while len(times) <= _FIRST_WORDS + 1 and trial.loop.seconds < patience * self.period_s:
-                words = _guarded(trial, clocks * self.period_s, np.zeros_like)["out"]
+                words = trial.play_for(clocks * self.period_s, np.zeros_like)["out"]
                 times, clocks = np.append(times, seconds_of(words)), min(2 * clocks, 2**18)
         if len(times) < 3:
             raise Misfit(
-                f"out_valid rose {('never', 'once', 'twice')[len(times)]} in {patience} clocks; "
-                "check the reset's polarity, the ties, and what drives out_valid"
-                + '; a start that must fall again can be "~out_valid & ~rst"'
-                * bool(len(times))
+                f"out_valid rose {('never', 'once', 'twice')[len(times)]} in {patience} clocks",
+                advice=_SINGLE_SHOT if len(times) else "",
             )
         times = times[: _FIRST_WORDS + 2]
         return round((times[-1] - times[-2]) / self.period_s), float(times[-2])
 
-    def _phase(self, design: Design, every: int) -> int:
+    def _phase(self, every: int) -> int:
         """The clock, within `every`, from which on the word stands still."""
-        ties = design.ties | {PHASE: 0, TRACKING: 1}
-        streams = self._play(replace(design, ties=ties), self._hz, self._peak)
+        ties = self.design.ties | {PHASE: 0, TRACKING: 1}
+        streams = self._play(replace(self.design, ties=ties), self._hz, self._peak)
         changes, reads = streams["out_payload"], seconds_of(streams["out"])
         edges = np.rint((seconds_of(changes) - reads[0]) / self.period_s).astype(int)
         settled = edges[seconds_of(changes) > reads[_FIRST_WORDS]]
         if len(settled) < 3:
-            raise Misfit(
-                f"out_payload hardly ever changes in {len(reads) * every} clocks; check the "
-                "reset's polarity, the inputs, and words.every"
-            )
+            raise Misfit(f"out_payload hardly ever changes in {len(reads) * every} clocks")
+        if self._ports.serial:  # its words may arrive unevenly, so read them in the longest pause
+            phases = np.unique(settled % every)
+            pauses = np.diff(phases, append=phases[0] + every)
+            return int(phases[pauses.argmax()] + pauses.max() // 2) % every
         if (period := _period(settled, every)) != every:
             if period == 1:
-                raise Misfit("out_payload never stands still; name the design's output register")
+                raise Misfit("out_payload never stands still")
             raise Misfit(
                 f"words.every is {every}, but the word changes every {period} clocks; "
                 f"write every = {period}",
@@ -194,24 +248,19 @@ class Observer:
             self._fit(times, self._codes(payloads, each)) for each in (self.signed, not self.signed)
         )
         if other.stray_share < min(fit.stray_share / 2, NONSENSE):
-            kind = "unsigned" if self.signed else "two's complement"
-            raise Misfit(
-                f"the words are {kind}; write signed = {str(not self.signed).lower()} in [words] "
-                "of a design file",
-                ("words", "signed", not self.signed),
-            )
+            raise wrong_sign(self.signed)
         if not fit.stray_share < NONSENSE:
             how = "stand still" if not np.ptp(payloads) else "do not follow it"
-            raise Misfit(
-                f"with a tone on the ideal analog half, the words {how}; check the polarity of "
-                "each line, the ties, and out_payload's bits"
-            )
+            raise Misfit(f"with a tone on the ideal analog half, the words {how}")
         return fit
 
     def _fit(self, times: Samples, codes: Samples) -> Fit:
         omega, count = 2 * np.pi * self._hz, len(codes)
         angles = np.outer(times, omega)
         tails = [np.exp(np.real(pole) * times) for pole in self._chain.loop_transfer().poles]
+        for pole in self.highpass.poles:
+            tail = np.exp(pole * (times - times[0]))
+            tails.append(tail.imag if np.imag(pole) > 0 else tail.real)
         rows = np.column_stack([np.ones(count), np.sin(angles), np.cos(angles), *tails, codes])
         weights = np.sqrt(np.hanning(count + 2)[1:-1])  # keeps shaped noise out of the tones
         fit = fit_words(rows, weights)
@@ -219,7 +268,7 @@ class Observer:
         if not np.ptp(codes) or not np.abs(tones).all():
             return _NO_FIT
         stray = fit.residual_rms
-        gains = tones / self._peak / self._chain.loop_transfer().response(self._hz)
+        gains = tones / self._peak / self._known_filter.response(self._hz)
         # The two phases together give the delay roughly, whatever the sign.
         turns = (0.1 - np.angle(gains[1] / gains[0]) / (2 * np.pi)) % 1 - 0.1
         rough = turns / (self._hz[1] - self._hz[0])
@@ -241,31 +290,6 @@ class Observer:
             delay_error_s=float(error / omega[1]),
             droops=droops,
         )
-
-
-def check_events(chain: Chain, design: Design) -> None:
-    """Level-crossing packets keep our format, so their count must follow a tone."""
-    ideal = chain.idealised()
-    coding = ideal.coding
-    assert isinstance(coding, EventCoding)
-    hz, peak = min(coding.rate_hz / 1000, 50.0), min(ideal.full_scale / 2, 40 * coding.step)
-    with Trial(new_loop(ideal), design, 512 * hz) as trial:
-        words = _guarded(trial, 3 / hz, lambda times: peak * np.sin(2 * np.pi * hz * times))
-    codes, times = coding.decoder()(words["out"]), np.linspace(1 / hz, 2.9 / hz, 500)
-    levels = np.append(coding.start, codes["code"])[np.searchsorted(codes["time_s"], times)]
-    error = levels * coding.step - peak * np.sin(2 * np.pi * hz * times)
-    if not np.std(error) < NONSENSE * peak / math.sqrt(2):
-        raise Misfit(
-            "with a tone on the ideal analog half, the packets do not follow it; check the "
-            "polarity of each line, and that a packet is ticks above a signed change"
-        )
-
-
-def _guarded(trial: Trial, seconds: float, volts: Callable[[Samples], Samples]) -> dict[str, Words]:
-    try:
-        return trial.play_for(seconds, volts)
-    except BioadcError as error:
-        raise Misfit(str(error)) from None
 
 
 def _period(edges: NDArray[np.int64], guess: int) -> int:

@@ -1,7 +1,8 @@
 """Carries pins between a step function and a design, from inside a cocotb test."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from functools import partial
+from itertools import count
 from operator import call
 from typing import Any
 
@@ -12,9 +13,9 @@ from bioadc.analog_models.loop import Loop, Status
 from bioadc.base.arrays import Samples
 from bioadc.base.errors import BioadcError
 from bioadc.base.units import format_si
-from bioadc.cosim.engines.engine import RESET_PULSES, WORD, Words
+from bioadc.cosim.engines.engine import ANALOG_CLOCK_PATIENCE, WORD, UnsteadyClock, Words
 from bioadc.cosim.engines.waits import Waits
-from bioadc.cosim.hdl.design import Design
+from bioadc.cosim.hdl.design import ANALOG_CLOCK, RESET_PULSES, Design
 
 _FS_PER_PS = 1000
 _SETTLE_FS = 10
@@ -70,19 +71,27 @@ class Carrier:
             for index, name in enumerate(design.watched, len(design.streams))
         ]
         self._last_seen = [0] * len(design.reports)
+        self._analog_clock = _reader(dut[ANALOG_CLOCK]) if ANALOG_CLOCK in design.outputs else None
+        self._ratio, self._last_edge, self._pulses = 1, 0, count(1)
+        self._offset_fs = 0  # how far the simulator is ahead of the loop, after long resets
 
     async def reset(self) -> None:
         """Every input at rest, and a pulse of reset."""
         for name, level in self._design.resting_levels.items():
             self._dut[name].set(level)
         self._written = [0] * len(self._pins)
-        clocks, reset = self._loop.pinout.clocks, ["rst"]
-        for names, level in [(reset, 1), *[(clocks, 1), (clocks, 0)] * RESET_PULSES, (reset, 0)]:
+        clocks, reset, started_fs = self._loop.pinout.clocks, ["rst"], self._now_fs
+        pulses = [(clocks, 1), (clocks, 0)] * self._design.reset_pulses
+        for names, level in [(reset, 1), *pulses, (reset, 0)]:
             await self._settle()
             for name in names:
                 self._dut[name].set(level)
         await self._settle()
         self._refuse_unknowns()
+        if self._analog_clock:
+            await Waits(self._lock()).passed()
+        if self._analog_clock or self._design.reset_pulses > RESET_PULSES:  # may outlast a step
+            self._offset_fs += self._now_fs - started_fs
         self._take(map(call, self._outputs))
 
     async def run(self, block: Samples) -> Words:
@@ -107,7 +116,8 @@ class Carrier:
                 self._loop.attend()
                 self._heartbeat()
                 continue
-            time_fs = pins[0] * _FS_PER_PS
+            was_high = self._analog_clock and self._analog_clock()
+            time_fs = pins[0] * _FS_PER_PS + self._offset_fs
             if not self._fused and any(written[index] for index, _ in self._clocks):
                 yield self._until((self._now_fs + time_fs) // 2)
             self._lower_clocks()
@@ -117,23 +127,68 @@ class Carrier:
             for role in self._after_waiting:
                 if self._write(role):
                     yield self._until(self._now_fs + _SETTLE_FS)
+            if pins[self._clk]:
+                self._collect(words, pins[0])
+                if self._analog_clock:
+                    yield from self._finish_period(words, was_high)
             before, outputs = outputs, [*map(call, self._outputs)]
             if outputs != before:
                 self._take(outputs)
-            if pins[self._clk]:
-                for stream, valid, payload in self._streams:
-                    if int(valid()):
-                        words.append((pins[0], stream, int(payload(), 2)))
-                for stream, read in self._watched:
-                    if (level := int(read(), 2)) != self._last_seen[stream]:
-                        words.append((pins[0], stream, level))
-                        self._last_seen[stream] = level
             steps += 1
             if steps % _STEPS_A_HEARTBEAT == 0:
                 self._heartbeat()
                 self._loop.check_pace()
         if status != Status.NEED_INPUT:
             raise self._loop.fault(status)
+
+    def _collect(self, words: list[tuple[int, int, int]], time: int) -> None:
+        for stream, valid, payload in self._streams:
+            if int(valid()):
+                words.append((time, stream, int(payload(), 2)))
+        for stream, read in self._watched:
+            if (level := int(read(), 2)) != self._last_seen[stream]:
+                words.append((time, stream, level))
+                self._last_seen[stream] = level
+
+    def _lock(self) -> Iterator[int]:
+        """As `bioadc_lock` in `driver.cpp`."""
+        since = equal = self._ratio = 0
+        for _ in range(ANALOG_CLOCK_PATIENCE):
+            if equal >= 3 and since + 1 >= self._ratio:
+                return
+            since += 1
+            if (yield from self._pulse(self._now_fs + 2 * _SETTLE_FS)):
+                equal = equal + 1 if since == self._ratio else 1
+                self._ratio, since = since, 0
+        raise UnsteadyClock.never()
+
+    def _finish_period(self, words: list[tuple[int, int, int]], was_high: object) -> Iterator[int]:
+        """Give the clocks between the edge at which the analog clock rose and its next rise."""
+        assert self._analog_clock
+        edge = self._pins[0]
+        period, self._last_edge = edge - self._last_edge, edge
+        is_steady = (was_high, self._analog_clock()) == ("0", "1")
+        for phase in range(1, self._ratio):
+            time = edge + period * phase // self._ratio
+            is_steady &= not (yield from self._pulse(time * _FS_PER_PS + self._offset_fs))
+            self._collect(words, time)
+        if not is_steady:
+            raise UnsteadyClock.at(self._loop.seconds, self._ratio)
+
+    def _pulse(self, time_fs: int) -> Generator[int, None, bool]:
+        """One more edge of `clk`. Says whether the analog clock rose on it."""
+        assert self._analog_clock
+        was_high = self._analog_clock()
+        yield self._until((self._now_fs + time_fs) // 2)
+        self._lower_clocks()
+        yield self._until(time_fs)
+        for index, write in self._clocks:
+            write(1)
+            self._written[index] = 1
+        yield self._until(self._now_fs + _SETTLE_FS)
+        if next(self._pulses) % _STEPS_A_HEARTBEAT == 0:
+            self._heartbeat()
+        return (was_high, self._analog_clock()) == ("0", "1")
 
     def _take(self, outputs: Iterable[str]) -> None:
         for index, bits in enumerate(outputs, self._first_output):

@@ -21,7 +21,7 @@ struct Pins {
 
 namespace {
 
-enum Status : int64_t { CONTINUE = 0, OSCILLATES = 3 };
+enum Status : int64_t { UNSTEADY = -1, CONTINUE = 0, OSCILLATES = 3 };
 constexpr int64_t STEPS_A_CALL = 1 << 22;  // so that Python can look at the time, and at Ctrl-C
 
 struct Word {
@@ -34,6 +34,8 @@ using Step = int64_t (*)(void *state, void *params, Pins *pins, void *feed);
 struct Run {
     Core core;  // first, so that a pointer to either is one to both
     uint64_t watched[REPORT_COUNT] = {};
+    // With an analog clock, a step takes `ratio` clocks, of which `phase` have been given.
+    int64_t ratio = 1, phase = 0, last_edge = 0, period = 0;
 };
 
 #if !FUSED
@@ -83,6 +85,28 @@ EXPORT int64_t bioadc_reset(Run *run, Pins *loop_pins, const int64_t *levels, in
     return settled ? CONTINUE : OSCILLATES;
 }
 
+// Clocks the design until its analog clock has had three equal periods, and then up to the edge
+// before the next rise. Gives the clocks in such a period, or 0.
+EXPORT int64_t bioadc_lock(Run *run, Pins *loop_pins, int64_t patience) {
+#ifdef ANALOG_CLOCK
+    Core &core = run->core;
+    Pins &pins = *loop_pins, idle = {};
+    idle.at_clk = 1;
+    int64_t since = 0, equal = run->ratio = run->phase = 0;
+    for (; equal < 3 || since + 1 < run->ratio; patience--) {
+        bool was_high = GET(ANALOG_CLOCK);
+        if (!patience || !carry(core, idle)) return 0;
+        since++;
+        if (GET(ANALOG_CLOCK) && !was_high) {
+            equal = since == run->ratio ? equal + 1 : 1;
+            run->ratio = since, since = 0;
+        }
+    }
+    OUTPUTS(READ)
+#endif
+    return run->ratio;
+}
+
 // Runs until the step returns something other than CONTINUE, or `words` is full. `count` comes in
 // as the room in `words` and goes out as the number written.
 EXPORT __attribute__((flatten)) int64_t bioadc_run(Run *run, Step step, void *state, void *params,
@@ -97,16 +121,34 @@ EXPORT __attribute__((flatten)) int64_t bioadc_run(Run *run, Step step, void *st
     Pins &pins = *loop_pins;
     int64_t status = CONTINUE, written = 0, room = *count - REPORT_COUNT;
     for (int64_t steps = 0; steps < STEPS_A_CALL && written <= room; steps++) {
-        if ((status = step(state, params, &pins, feed)) != CONTINUE) break;
+#ifdef ANALOG_CLOCK
+        bool steps_now = run->phase == 0, was_high = GET(ANALOG_CLOCK);
+#else
+        constexpr bool steps_now = true;
+#endif
+        if (steps_now && (status = step(state, params, &pins, feed)) != CONTINUE) break;
         if (!carry(core, pins)) {
             status = OSCILLATES;
             break;
         }
+#ifdef ANALOG_CLOCK
+        if (!pins.at_clk) continue;
+        if ((GET(ANALOG_CLOCK) && !was_high) != steps_now) {
+            status = UNSTEADY;
+            break;
+        }
+        if (steps_now) run->period = pins.time - run->last_edge, run->last_edge = pins.time;
+        const int64_t phase = run->phase;
+        run->phase = phase + 1 == run->ratio ? 0 : phase + 1;
+#define NOW pins.time + run->period * phase / run->ratio
+#else
+#define NOW pins.time
+#endif
         OUTPUTS(READ)
 #define COLLECT(index, valid, payload) \
-    if (GET(valid)) words[written++] = {pins.time, index, GET(payload)};
+    if (GET(valid)) words[written++] = {NOW, index, GET(payload)};
 #define WATCH(index, port)                                \
-    words[written] = {pins.time, index, GET(port)};       \
+    words[written] = {NOW, index, GET(port)};             \
     written += GET(port) != run->watched[index];          \
     run->watched[index] = GET(port);
         if (pins.at_clk) { STREAMS(COLLECT) WATCHED(WATCH) }

@@ -6,14 +6,34 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bioadc.base.arrays import Samples
+from bioadc.base.errors import BioadcError
+from bioadc.base.units import format_si
 
 #: One word from the core: the clock edge after which it was valid (ps), the index of its stream
 #: in `Design.reports`, and its bits.
 WORD = np.dtype([("time", np.int64), ("stream", np.int64), ("payload", np.uint64)])
 Words = NDArray[np.void]
 
-#: Clock pulses while reset is high, for designs whose reset is synchronous.
-RESET_PULSES = 2
+#: An engine waits so many clocks for a design's `analog_clock` to run steadily.
+ANALOG_CLOCK_PATIENCE = 2**24
+
+
+class UnsteadyClock(BioadcError):
+    """The design's `analog_clock` is not `clk` divided by one whole number."""
+
+    @classmethod
+    def never(cls) -> "UnsteadyClock":
+        return cls(
+            f"analog_clock does not rise at a steady rate within {ANALOG_CLOCK_PATIENCE} clocks; "
+            "it must divide clk by a whole number from 2 up"
+        )
+
+    @classmethod
+    def at(cls, seconds: float, ratio: int) -> "UnsteadyClock":
+        return cls(
+            f"analog_clock rose every {ratio} clocks, but not at {format_si(seconds, 's')}; "
+            "the analog half needs a steady clock"
+        )
 
 
 class Engine(ABC):

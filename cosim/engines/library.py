@@ -9,7 +9,7 @@ from bioadc.base.builds import cached, log
 from bioadc.base.tools import COMPILER, VERILATOR, YOSYS
 from bioadc.cosim.engines import cxxrtl, verilated
 from bioadc.cosim.engines.model import FLAGS, Model
-from bioadc.cosim.hdl.design import Design
+from bioadc.cosim.hdl.design import ANALOG_CLOCK, Design
 
 _HERE = Path(__file__).parent
 _BUILDERS = ("library", "model", "cxxrtl", "verilated", "verilator")
@@ -64,6 +64,8 @@ def _ports_header(design: Design, pinout: Pinout, model: Model) -> str:
         f"#define FUSED {model.fused:d}",
         f"#define REPORT_COUNT {len(design.reports)}",
     ]
+    if ANALOG_CLOCK in design.outputs:
+        lines.append(f"#define ANALOG_CLOCK {member(ANALOG_CLOCK)}")
     for name, entries in (lists | model.lists).items():
         lines.append(f"#define {name}(X) " + " ".join(f"X({entry})" for entry in entries))
     return "\n".join(lines) + "\n"

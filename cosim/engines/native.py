@@ -7,15 +7,19 @@ import numpy as np
 
 from bioadc.analog_models.loop import Loop, Status
 from bioadc.base.arrays import Samples
-from bioadc.cosim.engines.engine import RESET_PULSES, WORD, Engine, Words
+from bioadc.cosim.engines.engine import ANALOG_CLOCK_PATIENCE, WORD, Engine, UnsteadyClock, Words
 from bioadc.cosim.engines.library import build_library
 from bioadc.cosim.hdl.design import Design
 
 _WORDS_A_CALL = 2**15
+_UNSTEADY = -1  # a status of `driver.cpp`
 
 
 class NativeEngine(Engine):
-    """Calls into `driver.cpp` once a block, without the interpreter lock."""
+    """Calls into `driver.cpp` once a block, without the interpreter lock.
+
+    `clocks_a_step` is the ratio of `clk` to the design's `analog_clock`, or 1.
+    """
 
     def __init__(self, design: Design, loop: Loop, built: Path | None = None) -> None:
         library = ctypes.CDLL(str(built or build_library(design, loop.pinout)))
@@ -24,9 +28,11 @@ class NativeEngine(Engine):
         library.bioadc_close.argtypes = [pointer]
         library.bioadc_reset.argtypes = [pointer, pointer, pointer, integer]
         library.bioadc_run.argtypes = [pointer] * 8
+        library.bioadc_lock.argtypes = [pointer, pointer, integer]
+        library.bioadc_lock.restype = integer
         library.bioadc_reset.restype = library.bioadc_run.restype = integer
 
-        self._library, self._loop = library, loop
+        self._library, self._loop, self._pulses = library, loop, design.reset_pulses
         self._step_and_records = loop.compiled()
         self._words = np.empty(_WORDS_A_CALL, WORD)
         self._core = library.bioadc_open()
@@ -39,8 +45,13 @@ class NativeEngine(Engine):
 
     def reset(self) -> None:
         records = (self._loop.pins.ctypes.data, self._levels.ctypes.data)
-        if status := self._library.bioadc_reset(self._core, *records, RESET_PULSES):
+        if status := self._library.bioadc_reset(self._core, *records, self._pulses):
             raise self._loop.fault(status)
+        self.clocks_a_step = self._library.bioadc_lock(
+            self._core, records[0], ANALOG_CLOCK_PATIENCE
+        )
+        if not self.clocks_a_step:
+            raise UnsteadyClock.never()
 
     def run(self, block: Samples) -> Words:
         self._loop.load(block)
@@ -56,6 +67,8 @@ class NativeEngine(Engine):
                 status = Status.CONTINUE
             else:
                 self._loop.check_pace()
+        if status == _UNSTEADY:
+            raise UnsteadyClock.at(self._loop.seconds, self.clocks_a_step)
         if status != Status.NEED_INPUT:
             raise self._loop.fault(status)
         words = np.concatenate(batches)

@@ -14,6 +14,11 @@ from bioadc.cosim.hdl.elaboration import Elaborated, elaborate
 from bioadc.cosim.hdl.verilog_text import ModuleText
 from bioadc.cosim.hdl.yosys_text import YosysText, yosys_text
 
+#: Clock pulses while reset is high, for designs whose reset is synchronous.
+RESET_PULSES = 2
+#: The output by which a design clocks the analog half itself.
+ANALOG_CLOCK = "analog_clock"
+
 _TO_NETLIST = """\
 read_rtlil design.il
 hierarchy -top top
@@ -37,6 +42,9 @@ class Design:
     `rising_edges_only` vouches that nothing in it depends on when a clock falls. An engine
     reports each change of an output in `watched` as it does a word, after a rising edge of `clk`.
     Other inputs that the loop does not drive stay at their level in `ties`, or at 0.
+
+    With an output `analog_clock`, an edge of the loop's clock is a rising edge of that output. An
+    engine then finds the ratio by itself; `clocks_a_step` records it for others.
     """
 
     verilog: str
@@ -47,6 +55,8 @@ class Design:
     systemverilog: bool = False  # only what Yosys cannot read stays so
     watched: tuple[str, ...] = ()
     ties: dict[str, int] = field(default_factory=dict, repr=False)  # no build depends on them
+    reset_pulses: int = field(default=RESET_PULSES, repr=False)
+    clocks_a_step: int = field(default=1, repr=False)
     file: str | None = field(default=None, repr=False)  # the name of a user's
 
     @property

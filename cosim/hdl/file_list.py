@@ -20,6 +20,7 @@ class FileList:
     lists: list[Path] = field(default_factory=list)
     include: list[Path] = field(default_factory=list)
     defines: list[str] = field(default_factory=list)
+    data_folders: list[Path] = field(default_factory=list)  # more places for `$readmemh` to look
 
     @property
     def files(self) -> list[Path]:

@@ -4,14 +4,17 @@ Includes and macros are expanded once, as for synthesis. Delays, `specify` block
 stands between `translate_off` and `translate_on` are left out, as synthesis leaves them out.
 """
 
+import os
+import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import pyslang
-from pyslang.parsing import PreprocessorOptions, Token, TokenKind
+from pyslang.parsing import PreprocessorOptions, Token, TokenKind, TriviaKind
 from pyslang.syntax import SyntaxKind, SyntaxTree
 
 from bioadc.base.errors import BioadcError, unknown
@@ -24,6 +27,8 @@ _LEFT_OUT = {
     *(SyntaxKind.SpecifyBlock, SyntaxKind.AttributeInstance),
 }
 _INSTANCES = (SyntaxKind.HierarchyInstantiation, SyntaxKind.PrimitiveInstantiation)
+_COMMENTS = (TriviaKind.LineComment, TriviaKind.BlockComment)
+_PRAGMA = re.compile(r"/[/*]\s*\w+\s+(?:translate|synthesis)[_ ](off|on)\b", re.I)
 _MODULES = (SyntaxKind.ModuleDeclaration, SyntaxKind.UdpDeclaration)
 
 
@@ -102,7 +107,10 @@ class Sources:
 
 
 def read_sources(
-    texts: Mapping[Path, str], include: Sequence[Path] = (), defines: Sequence[str] = ()
+    texts: Mapping[Path, str],
+    include: Sequence[Path] = (),
+    defines: Sequence[str] = (),
+    data_folders: Sequence[Path] = (),
 ) -> Sources:
     """Older Verilog may use as names what SystemVerilog made keywords."""
     faults: list[tuple[int, BioadcError]] = []
@@ -113,7 +121,7 @@ def read_sources(
         options.additionalIncludePaths = [*include, *(path.parent for path in texts)]
         buffers = [manager.assignText(str(path.resolve()), text) for path, text in spelt.items()]
         tree = SyntaxTree.fromBuffers(buffers, manager, pyslang.Bag([options]))
-        reader = _Reader(manager, texts, include)
+        reader = _Reader(manager, texts, [*include, *data_folders])
         errors = [each for each in tree.diagnostics if each.isError()]
         # Yosys takes a comma after the last port, so many designs have one.
         commas = [each for each in errors if each.code == pyslang.Diags.MisplacedTrailingSeparator]
@@ -122,6 +130,14 @@ def read_sources(
         first = min(errors, key=lambda each: (each.location.buffer.id, each.location.offset))
         faults.append((len(errors), reader.error(first)))
     raise min(faults, key=lambda fault: fault[0])[1]
+
+
+def add_table(tables: dict[str, Path], name: str, folders: Sequence[Path]) -> str | None:
+    """If `name` is a file in one of the folders, give it a new name in `tables`."""
+    for path in filter(os.path.isfile, (folder / name for folder in folders)):
+        tables[key := f"table{len(tables)}"] = path
+        return key
+    return None
 
 
 def _as_verilog(path: Path, text: str) -> str:
@@ -135,14 +151,14 @@ def is_keyword(word: str) -> bool:
 
 
 def tokens(node: Any) -> Iterator[Any]:
-    """Every token, with each instance's node ahead of its own, and None where some were dropped."""
+    """Every token, with each instance's node ahead of its own, and a node for what is left out."""
     waiting = [node]
     while waiting:
         each = waiting.pop()
         if isinstance(each, Token):
             yield each
         elif each is not None and each.kind in _LEFT_OUT and not _gives_parameters(each):
-            yield None
+            yield each
         elif each is not None:
             if each.kind in _INSTANCES:
                 yield each
@@ -158,8 +174,8 @@ def _gives_parameters(delay: Any) -> bool:
 
 
 class _Reader:
-    def __init__(self, manager: Any, texts: Mapping[Path, str], include: Sequence[Path]) -> None:
-        self._manager, self._include = manager, include
+    def __init__(self, manager: Any, texts: Mapping[Path, str], folders: Sequence[Path]) -> None:
+        self._manager, self._folders, self._is_off = manager, folders, False
         self._given = {str(path.resolve()): str(path) for path in texts}
         self._tables: dict[str, Path] = {}
 
@@ -209,7 +225,8 @@ class _Reader:
             unit.has_ports = bool(header and header.ports and len(list(tokens(header.ports))) > 2)
         place, parts = ("", 0), list[str]()
         for each in tokens(node):
-            if each is None:
+            self._follow_pragmas(each if isinstance(each, Token) else each.getFirstToken())
+            if self._is_off or each.kind in _LEFT_OUT:
                 parts.append(" ")
             elif not isinstance(each, Token):
                 unit.instances.add(each.type.valueText)
@@ -224,6 +241,16 @@ class _Reader:
             unit.lines.append(Line("".join(parts), *place))
         return unit
 
+    def _follow_pragmas(self, token: Any) -> None:
+        """A comment belongs to the token after it, which may be that of a directive."""
+        for trivia in token.trivia:
+            if trivia.kind == TriviaKind.Directive:
+                self._follow_pragmas(trivia.syntax().getFirstToken())
+            elif trivia.kind in _COMMENTS:
+                with suppress(UnicodeDecodeError):  # then it is no pragma
+                    if pragma := _PRAGMA.match(trivia.getRawText()):
+                        self._is_off = pragma[1].lower() == "off"
+
     def _spelling(self, token: Any, unit: Unit, file: Path) -> str:
         if token.kind == TokenKind.Identifier:
             unit.words.add(name := token.valueText)
@@ -231,9 +258,8 @@ class _Reader:
             if token.rawText != name or (could_be_keyword and is_keyword(name)):
                 return f"\\{name} "
         elif token.kind == TokenKind.StringLiteral:
-            folders = (file.parent, *self._include) if self._reads_tables else ()
-            for path in filter(Path.is_file, (folder / token.valueText for folder in folders)):
-                self._tables[name := f"table{len(self._tables)}"] = path
-                return f'"{name}"'
+            folders = (file.parent, *self._folders) if self._reads_tables else ()
+            if table := add_table(self._tables, token.valueText, folders):
+                return f'"{table}"'
             return token.rawText.replace("\\\n", "")
         return token.rawText

@@ -6,7 +6,7 @@ import re
 import shutil
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from pathlib import Path
 
 from bioadc.base.builds import cached
@@ -15,7 +15,7 @@ from bioadc.base.files import file_digests, read_text
 from bioadc.base.tools import YOSYS, ToolFailure, run_yosys
 from bioadc.cosim.hdl.file_list import FileList
 from bioadc.cosim.hdl.interface import Port, interface, is_valid
-from bioadc.cosim.hdl.sources import MAX_BYTES, Sources, read_sources
+from bioadc.cosim.hdl.sources import MAX_BYTES, Sources, add_table, read_sources
 from bioadc.cosim.hdl.vhdl import verilog_of
 
 OWN = "bioadc_own"
@@ -24,6 +24,7 @@ _LENIENT = "--allow-use-before-declare --relax-enum-conversions --allow-merging-
 _SLANG = f"read_slang -j 1 {_LENIENT} --ignore-assertions --ignore-timing --unroll-limit 100000"
 _FLATTEN = f"proc -norom\nflatten -noscopeinfo\nrename -top {OWN}\nwrite_rtlil own.il\n"
 _COMPLAINT = re.compile(r"design\.sv:(\d+)(?:[:.][\d.-]+)?: (?:error|ERROR): (.*)")
+_INNER_WIRE = re.compile(r"(?m)^  wire ((?:(?:width|offset) -?\d+ |upto |signed )*)\\(\S+)$")
 
 Parameter = int | float | bool | str
 
@@ -44,6 +45,35 @@ class UserModule:
     unsynthesisable: str = ""
     files: Sequence[Path] = ()
     ignores_case: bool = False
+    exposed: tuple[str, ...] = ()  # nets that were made outputs, for a port map to read
+
+    @cached_property
+    def nets(self) -> dict[str, Port]:
+        """The named nets inside it, as `instance.net`."""
+        found = {}
+        for options, name in _INNER_WIRE.findall("" if self.unsynthesisable else self.text):
+            sizes = dict(re.findall(r"(width|offset) (-?\d+)", options))
+            width, low = int(sizes.get("width", 1)), int(sizes.get("offset", 0))
+            left, right = (low, low + width - 1) if "upto" in options else (low + width - 1, low)
+            sign = "signed " if "signed" in options else ""
+            found[name] = Port("output", width, f"logic {sign}[{left}:{right}]", bool(sign))
+        return found
+
+    def exposing(self, nets: Sequence[str]) -> "UserModule":
+        if not nets:
+            return self
+        numbers = {name: number for number, name in enumerate(nets, len(self.ports) + 1)}
+
+        def as_port(wire: re.Match[str]) -> str:
+            options, name = wire.groups()
+            return (
+                f"  wire {options}output {numbers[name]} \\{name}" if name in numbers else wire[0]
+            )
+
+        ports = self.ports | {name: self.nets[name] for name in nets}
+        return replace(
+            self, ports=ports, text=_INNER_WIRE.sub(as_port, self.text), exposed=(*nets,)
+        )
 
 
 def read_module(
@@ -66,13 +96,27 @@ def read_module(
         top, parameters = None, {}
     else:
         texts = {path: read_text(path, MAX_BYTES, "check the files") for path in files.verilog}
-    sources = read_sources(texts, files.include, files.defines)
+    sources = read_sources(texts, files.include, files.defines, files.data_folders)
+    parameters = _with_tables(parameters, sources, files)
     subject = ", ".join(map(str, (files.vhdl or files.verilog)[:3]))
     module = _elaborated(sources, sources.top(top, wanted, subject), parameters, files.liberty)
     read = [*files.files, *sources.included, *sources.tables.values()]
     if files.vhdl:
         return replace(module, parameters=generics, files=read, ignores_case=True)
     return replace(module, files=read)
+
+
+def _with_tables(
+    parameters: Mapping[str, Parameter], sources: Sources, files: FileList
+) -> dict[str, Parameter]:
+    """A parameter may name a file for `$readmemh`, which is then added to `sources.tables`."""
+    folders = [*files.data_folders, *(path.parent for path in files.verilog), *files.include]
+    return {
+        name: add_table(sources.tables, value, folders) or value
+        if isinstance(value, str)
+        else value
+        for name, value in parameters.items()
+    }
 
 
 def module_of_text(verilog: str, top: str) -> UserModule:
@@ -122,6 +166,8 @@ def _elaborated(
     if "unknown module" in what:
         what += "; add its file, or for library cells their Liberty file, to rtl.files"
     error = lines[min(number, len(lines)) - 1].error(what)
+    if re.search(r"(?i)(open|find|read).* file", what):
+        raise BioadcError(f"{error}; put that file beside the source or the design file")
     if not is_valid(text, top, values) or data or re.search(r"\bprimitive\b", text):
         raise error
     settings = ", ".join(f".{name}({value})" for name, value in values.items())

@@ -16,8 +16,8 @@ from bioadc.cosim.chains.chain import Chain
 from bioadc.cosim.design.reading import file_list, pins_of, read_rtl
 from bioadc.cosim.design.rtl import fit_rtl
 from bioadc.cosim.design.table import Table
+from bioadc.cosim.design.trial import Misfit
 from bioadc.cosim.design.user_rtl import UserRtl
-from bioadc.cosim.design.words import Misfit
 from bioadc.cosim.hdl.user_module import read_module
 from bioadc.lab.design_file import CONFIG_FORMAT
 from bioadc.lab.settings import prepare
@@ -81,9 +81,9 @@ def _try(tables: Tables, chain: Chain, path: Path) -> str:
             reading = read_rtl(chain, Table("rtl", rtl, path), Table("words", plain["words"]), None)
             fitted = fit_rtl(reading)[0]
         except BioadcError as error:
-            if not isinstance(error, Misfit) or error.mend is None:
+            if not isinstance(error, Misfit) or error.fix is None:
                 return f"CHECK: these guesses do not work yet: {error}"
-            table, key, value = error.mend
+            table, key, value = error.fix
             tables[table][key] = Guess(value, "found by trial")
             continue
         seen = fitted.provenance().get("words")

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from bioadc.base.errors import BioadcError
 from bioadc.cosim.benches.bench import Bench
-from bioadc.cosim.benches.mapped import MappedDut, Silent
+from bioadc.cosim.benches.mapped import MappedDut, Silent, refuse_wrapper_cores
 from bioadc.cosim.benches.suites import has_monitor, suite_of
 from bioadc.cosim.chains import ChainLike
 from bioadc.cosim.chains.chain import Chain
@@ -59,6 +59,7 @@ class CocotbBench:
                 suite_of(self._chain).monitor(self._chain) if has_monitor(self._chain) else Silent()
             )
         else:
+            refuse_wrapper_cores(reading.wrapper.ports)
             self._chain, design = fit_rtl(reading)
             coding, monitor = self._chain.coding, Silent()
             settling_s = self._chain.start_up_s + 2 * coding.latency_s + 3 / coding.rate_hz

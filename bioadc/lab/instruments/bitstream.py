@@ -27,8 +27,8 @@ _CLOCKS, _MOST_CLOCKS, _FEWEST_CYCLES = 2**20, 2**22, 4
 
 
 def has_modulator(chain: Chain) -> bool:
-    """By a block of that name, or by a filter in its core."""
-    filtered = chain.digital_gain(np.ones(1)) is not None
+    """By a block of that name, or by a filter in a core that does not hold its input."""
+    filtered = chain.digital_gain(np.ones(1)) is not None and "sample" not in chain.pins()[1]
     has_block = any(name.startswith("modulator.") for name in chain.values())
     return isinstance(chain.coding, UniformCoding) and (filtered or has_block)
 

@@ -6,13 +6,13 @@ import numpy as np
 
 from bioadc.base.units import format_si
 from bioadc.lab.instruments.bitstream import has_modulator
-from bioadc.lab.instruments.tones import Reading
+from bioadc.lab.instruments.tones import Reading, fastest_tone_hz
 
 _CUT_DB, _ASTRAY_DB, _SEEN_DB = -3.0, 6.0, 3.0
 
 
 def doubts(reading: Reading) -> list[str]:
-    found = (_cut_noise(reading), _wild_polynomial(reading), _lost_tone(reading))
+    found = (_cut_noise(reading), _wild_polynomial(reading), _slewing(reading), _lost_tone(reading))
     return [each for each in found if each]
 
 
@@ -42,6 +42,16 @@ def _wild_polynomial(reading: Reading) -> str | None:
         f"the count moves in bursts: the polynomial left the signal's cell at {reading.held} of "
         f"{reading.record.points} points and was held to it, so the figures tell of it as much "
         "as of the converter"
+    )
+
+
+def _slewing(reading: Reading) -> str | None:
+    tone = reading.record.tone
+    if tone.hz <= 2 * (most_hz := fastest_tone_hz(reading.bench.chain, tone.vpp)):
+        return None
+    return (
+        f"the design keeps up with a tone of this size to about {format_si(most_hz, 'Hz', 2)}, so "
+        "the figures show its slew limit; lower --tone or --vpp"
     )
 
 

@@ -9,7 +9,8 @@ import numpy as np
 from bioadc.base.arrays import Samples
 from bioadc.base.errors import BioadcError
 from bioadc.base.units import format_si
-from bioadc.cosim.chains.coding import EventCoding
+from bioadc.cosim.chains.chain import Chain
+from bioadc.cosim.chains.coding import ClockedEventCoding, EventCoding
 from bioadc.cosim.signals import Formula
 from bioadc.lab.instruments.bench import Advance, Bench, Capture
 from bioadc.lab.instruments.generator import OnFinerGrid, Tone
@@ -61,13 +62,14 @@ class ToneTest:
             raise BioadcError("--vpp and --dbfs both set the tone's level; give one of them")
         if points is not None and points not in _POINTS:
             raise BioadcError(f"--points cannot be {points!r}; give 64 to {_POINTS[-1]}")
-        if tone is None:
-            tone = paper.tone_hz or chain.band_hz[1] / 4
         if dbfs is not None:
             vpp = bench.full_scale_vpp * 10 ** (_number("--dbfs", dbfs, *_DBFS_RANGE) / 20)
         elif vpp is None:
             largest = bench.full_scale_vpp * 10 ** (_HIGHEST_DEFAULT_DBFS / 20)
             vpp = min((paper.converter_vpp or math.inf) / chain.nominal_gain, largest)
+        if tone is None:
+            tone = paper.tone_hz or chain.band_hz[1] / 4
+            tone = min(tone, fastest_tone_hz(chain, _number("--vpp", vpp, 1e-15, 1e4)))
         hz, vpp = _number("--tone", tone, 1e-3, 1e6), _number("--vpp", vpp, 1e-15, 1e4)
         return cls(hz, vpp, band, points and int(points))
 
@@ -122,6 +124,13 @@ class Reading:
     def events_per_second(self) -> float:
         counts = self.capture.between(self.record.start_s, self.record.stop_s)["code"]
         return float(np.abs(np.diff(counts)).sum()) / self.record.seconds
+
+
+def fastest_tone_hz(chain: Chain, vpp: float) -> float:
+    """Of this size, that a clocked level-crossing design is known to keep up with."""
+    if not isinstance(coding := chain.coding, ClockedEventCoding):
+        return math.inf
+    return float(f"{coding.slope / (math.pi * vpp * chain.nominal_gain):.2g}")
 
 
 def plan_record(bench: Bench, test: ToneTest) -> RecordPlan:

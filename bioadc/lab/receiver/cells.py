@@ -6,11 +6,12 @@ import numpy as np
 from scipy import linalg, ndimage
 
 from bioadc.base.arrays import Samples
-from bioadc.cosim.chains.coding import Codes, EventCoding
+from bioadc.cosim.chains.coding import ClockedEventCoding, Codes, EventCoding
 from bioadc.cosim.chains.event_options import StepFollower
 
 _ROUNDING = 1e-3  # of a tick: a time this near a stamp is on it
 _NODES_A_CELL = 4
+_STRAY_SIGMAS = 4  # by which a cell is wider, where events are not exactly at its edge
 _PACE_REACH = 2  # cells to each side over which the signal's pace is taken
 
 # The estimate's weights, fitted on two minutes of each of five MIT-BIH records. Halving or doubling
@@ -74,6 +75,10 @@ def cells_of(codes: Codes, coding: EventCoding, first_s: float) -> Cells:
     # A window that shrinks may find the signal outside it; nothing was crossed then.
     entry[(change == 0) | (np.diff(steps, prepend=steps[0]) < 0)] = np.nan
     widths = steps.astype(float) + coding.hysteresis
+    if isinstance(coding, ClockedEventCoding):  # a move may be of many steps
+        entry[change != 0] = coding.input_at_move(counts, change)[change != 0]
+        widths[:-1] = np.fmax(widths[:-1], 2 * np.abs(entry[1:] - counts[:-1]))
+        widths += _STRAY_SIGMAS * coding.stray
     return Cells(origin_s + stamps * tick_s, counts, widths, entry, tick_s)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from bioadc.base.arrays import Samples
 from bioadc.base.errors import BioadcError
-from bioadc.cosim.chains.coding import Codes, EventCoding
+from bioadc.cosim.chains.coding import ClockedEventCoding, Codes, EventCoding
 
 
 def crossings(codes: Codes, coding: EventCoding) -> tuple[Samples, Samples]:
@@ -14,6 +14,8 @@ def crossings(codes: Codes, coding: EventCoding) -> tuple[Samples, Samples]:
     # A larger change is one wide step if the step adapts, and otherwise the last of several.
     last_step = change if coding.adaptive.doublings else np.sign(change)
     levels = (codes["code"] - last_step / 2)[moved]
+    if isinstance(coding, ClockedEventCoding):
+        levels = coding.input_at_move(codes["code"], change)[moved]
     return codes["time_s"][moved] - 0.5 / coding.rate_hz, (levels - coding.zero) * coding.step
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from bioadc.base.errors import BioadcError
-from bioadc.cosim.benches.behaviour import packets, words
+from bioadc.cosim.benches.behaviour import events, packets, words
 from bioadc.cosim.benches.behaviour.subject import Subject
 from bioadc.cosim.benches.behaviour.unknowns import unknown_power_up
 from bioadc.cosim.benches.monitor import Violation
@@ -17,8 +17,8 @@ from bioadc.cosim.benches.runner import Verdict
 from bioadc.cosim.benches.suite import Skip
 from bioadc.cosim.design.reading import Reading
 from bioadc.cosim.design.rtl import fit_rtl
+from bioadc.cosim.design.trial import Misfit
 from bioadc.cosim.design.user_rtl import UserRtl
-from bioadc.cosim.design.words import Misfit
 from bioadc.cosim.engines import EngineChoice
 
 Scenario = Callable[[Subject], None]
@@ -31,19 +31,17 @@ def behaviour_scenarios(reading: Reading) -> dict[str, Scenario]:
         design = reading.wrapper.design(unknowns=True)
         unknown_power_up(it, replace(design, ties=it.design.ties))
 
-    pins, found = reading.wrapper.ports.pins, list[Scenario]()
-    if not pins.uniform:
-        found += [
-            packets.count_follows_input,
-            packets.ends_do_not_wrap,
-            packets.recovers_from_reset,
-        ]
+    ports, found = reading.wrapper.ports, list[Scenario]()
+    pins = ports.pins
+    if ports.events or not pins.uniform:
+        kind = events if ports.events else packets
+        follows = events.level_follows_input if ports.events else packets.count_follows_input
+        found += [follows, kind.ends_do_not_wrap, kind.recovers_from_reset]
         return {_FIRST: _makes_sense} | {each.__name__: each for each in found}
     if {"sample", "dac"} <= {*pins.pinout.outputs}:
-        found += [words.word_matches_held_input, words.every_code]
-    elif (
-        pins.pinout.data == ("comparator",) and reading.wrapper.ports.output_widths.get("dac") == 1
-    ):
+        searches = [words.word_matches_held_input, words.every_code]
+        found += searches if ports.holds_input else [words.word_tracks_input]
+    elif pins.pinout.data == ("comparator",) and ports.output_widths.get("dac") == 1:
         found.append(words.linear_filter)
     found += [words.steady_rate, words.ends_do_not_wrap, words.reset_at_any_moment]
     named = {each.__name__: each for each in found}
@@ -62,10 +60,11 @@ def run_behaviour(
         yield Verdict(name, first, "failed", str(misfit))
         yield from (Verdict(name, each, "skipped", "the words make no sense") for each in rest)
         return
+    holds_input = reading.wrapper.ports.holds_input
     for each in names:
         started, rng = time.perf_counter(), np.random.default_rng([seed, zlib.crc32(each.encode())])
         try:
-            scenarios[each](Subject(chain.idealised(), design, engine, rng, folder))
+            scenarios[each](Subject(chain.idealised(), design, engine, rng, folder, holds_input))
             outcome, message = "passed", ""
         except Skip as reason:
             outcome, message = "skipped", str(reason)

@@ -7,7 +7,6 @@ from bioadc.base.tools import ICARUS, VVP, ToolTimeout
 from bioadc.cosim.benches.behaviour.subject import Subject
 from bioadc.cosim.benches.monitor import Violation
 from bioadc.cosim.benches.suite import Skip
-from bioadc.cosim.engines.engine import RESET_PULSES
 from bioadc.cosim.hdl.design import Design
 
 _PATIENCE_S, _MOST_CLOCKS, _JUDGED_WORDS = 120, 3e6, 3
@@ -41,7 +40,8 @@ def unknown_power_up(it: Subject, design: Design) -> None:
     """`design` has its unknowns. An X in the first words, or in a word not yet valid, is none."""
     if not ICARUS.find():
         raise Skip(f"only Icarus knows X; install it: {ICARUS.get}")
-    judged_from = (it.start_up + it.settling + 2) * it.clocks
+    word_clocks = it.clocks * it.design.clocks_a_step
+    judged_from = (it.start_up + it.settling + 2) * word_clocks
     if judged_from > _MOST_CLOCKS:
         raise Skip(f"it takes Icarus over {_MOST_CLOCKS:.0e} clocks")
     levels = design.resting_levels
@@ -56,8 +56,8 @@ def unknown_power_up(it: Subject, design: Design) -> None:
         declarations="\n".join(declarations),
         top=design.top,
         connections=", ".join(f".{name}({name})" for name in (*design.inputs, *design.outputs)),
-        pulses=RESET_PULSES,
-        clocks=judged_from + _JUDGED_WORDS * it.clocks,
+        pulses=design.reset_pulses,
+        clocks=judged_from + _JUDGED_WORDS * word_clocks,
         judged_from=judged_from,
         drive=drive,
         checks="\n".join(
@@ -75,6 +75,6 @@ def unknown_power_up(it: Subject, design: Design) -> None:
     if said[:1] != ["done"]:
         pin = said[0] if said else "an output"
         raise Violation(
-            f"{pin} is still X after {judged_from // it.clocks} words: a register that it rests "
+            f"{pin} is still X after {judged_from // word_clocks} words: a register that it rests "
             "on has no reset and no initial value"
         )

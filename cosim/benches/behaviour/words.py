@@ -11,6 +11,7 @@ from bioadc.cosim.design.trial import Trial, seconds_of
 _RANDOM_WORDS, _FILTER_WORDS = 200, 150
 _ROUNDING_RMS, _ROUNDING_PEAK = 1.5, 6  # of a sum of four words, each rounded along the way
 _MOMENTS_BEFORE_A_WORD, _RANDOM_MOMENTS = 24, 6
+_DITHER_STEPS = 1.6
 
 
 def steady_rate(it: Subject) -> None:
@@ -31,6 +32,7 @@ def steady_rate(it: Subject) -> None:
 
 def word_matches_held_input(it: Subject) -> None:
     """At rest in the middle of a cell, and with a tone that moves far during a conversion."""
+    it.needs_dc()
     cells = 2 ** it.design.outputs["dac"]
     picked = it.rng.integers(cells, size=min(4 * cells, 400 if it.clocks < 10_000 else 60))
     volts, codes = _staircase(it, picked)
@@ -63,7 +65,21 @@ def word_matches_held_input(it: Subject) -> None:
         )
 
 
+def word_tracks_input(it: Subject) -> None:
+    """For a converter that does not hold its input: at rest, it may dither by a step."""
+    it.needs_dc()
+    cells = 2 ** it.design.outputs["dac"]
+    volts, codes = _staircase(it, it.rng.permutation(cells)[:256])
+    error = ((codes - it.coding.zero) * it.coding.step - volts) * cells / (2 * it.chain.full_scale)
+    if abs(error[worst := np.argmax(np.abs(error))]) > _DITHER_STEPS:
+        raise Violation(
+            f"with the input at rest at {volts[worst]:.6g} V, the word is {codes[worst]}, which is "
+            f"{error[worst]:+.1f} steps off"
+        )
+
+
 def every_code(it: Subject) -> None:
+    it.needs_dc()
     cells = 2 ** it.design.outputs["dac"]
     fine = 4 if it.chain.has_user_analog else 1
     order = it.rng.permutation(cells * fine)
@@ -116,6 +132,7 @@ def linear_filter(it: Subject) -> None:
 
 
 def ends_do_not_wrap(it: Subject) -> None:
+    it.needs_dc()
     beyond = (0.95, 1.0, 1.5, 4.0) if it.searches else (0.9, 1.0) if it.takes_bits else (0.7, 0.8)
     inside, span = min(0.8, beyond[0] - 0.1), it.settling + 3
     it.afford(it.start_up + 16 * span)
@@ -146,7 +163,7 @@ def reset_at_any_moment(it: Subject) -> None:
     with it.on_levels() as trial:
         wanted = it.codes(words := _hold(it, trial, level, span))["code"][-3:]
         codes_a_range = 2 * it.chain.full_scale / abs(it.coding.step)
-        slack = np.ptp(wanted) + (0 if it.searches else codes_a_range / 50 + 1)
+        slack = np.ptp(wanted) + (0 if it.searches and it.holds_input else codes_a_range / 50 + 1)
         for before in moments:
             since = round((trial.loop.seconds - seconds_of(words)[-1]) * trial.rate_hz)
             other = it.rng.uniform(-0.6, 0.6)
