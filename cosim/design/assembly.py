@@ -72,7 +72,9 @@ class Assembly(Chain):
         return stages
 
     def intended_filters(self) -> list[Transfer]:
-        analog = super().intended_filters() if self.has_user_analog else self.base.intended_filters()
+        analog = (
+            super().intended_filters() if self.has_user_analog else self.base.intended_filters()
+        )
         return [*analog, *self.digital_part.filters()]
 
     def lead_weights(self, lead: str) -> tuple[float, float]:

@@ -45,7 +45,8 @@ def with_converter(design: Assembly, table: Table, solver: str | None) -> Assemb
     if not isinstance(design.coding, UniformCoding):
         raise BioadcError(
             f"{base.name} is a level-crossing chain, which has no clock at which to step "
-            "[converter]; start from sar or sd-ciff, or use [front_end]"
+            "[converter]; for a clocked level-crossing design, start from sar or sd-ciff and give "
+            "[rtl] and words.events"
         )
     wiring, ours = read_wiring(table), _pinout_of(base)
     replaced = keys.replaced_parameters(base, {*base.converter_blocks, *base.converter_stages()})

@@ -207,4 +207,6 @@ def _blocker_notes(seen: Observer) -> list[str]:
     note = "the words pass no DC, so the step is taken where their response is greatest"
     if seen.highpass == Transfer():
         return [f"{note}; their high-pass is not of first or second order, so own PRD counts it"]
-    return [f"{note}; their high-pass has a pole at {format_si(_corner_hz(seen.highpass), 'Hz', 3)}"]
+    return [
+        f"{note}; their high-pass has a pole at {format_si(_corner_hz(seen.highpass), 'Hz', 3)}"
+    ]
