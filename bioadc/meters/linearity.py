@@ -138,7 +138,8 @@ def _of_checked_sine(values: Array, bits: int, line: Line) -> Linearity:
 
     share = _share_below(values)
     ordered = np.sort(fit.ideal)
-    gap = _widest_gap(ordered, values, fit)
+    noise = _noise_rms(values, fit)
+    gap = _widest_gap(ordered, values, fit, noise)
     edges = fit.offset - fit.amplitude * np.cos(np.pi * share)
     # The fit of the frequency is itself off by about the relative error over the cycles.
     whole_within = max(0.01 * fit.cycles, fit.error_rms / fit.cycles) / fit.amplitude
@@ -148,7 +149,6 @@ def _of_checked_sine(values: Array, bits: int, line: Line) -> Linearity:
         edges = (ordered[below - 1] + ordered[below]) / 2
         notes.append(f"the histogram is corrected for part cycles; it holds {fit.cycles:.3f}")
 
-    noise = _noise_rms(values, fit)
     away = edges - fit.offset
     trusted = np.flatnonzero(np.abs(away) <= fit.amplitude - _PEAK_SIGMAS * noise)
     if noise == 0:
@@ -165,16 +165,16 @@ def _of_checked_sine(values: Array, bits: int, line: Line) -> Linearity:
     return replace(found, notes=(*notes, *_doubts(found, fit, noise, gap)))
 
 
-def _widest_gap(ordered: Array, values: Array, fit: SineFit) -> float:
-    """Between the levels that the samples of the sine met, in steps. Over one hides a code."""
+def _widest_gap(ordered: Array, values: Array, fit: SineFit, noise: float) -> float:
+    """Between the levels that the sine was sampled at, less what noise fills in, in steps."""
     inside = ordered[(ordered > values.min()) & (ordered < values.max())]
     gap = float(np.diff(inside).max()) if len(inside) > 1 else math.inf
-    if gap > 1:
+    if gap > max(1, 2 * noise):
         raise BioadcError(
             f"the tone is locked to the rate, or nearly ({len(values) / fit.cycles:.6g} samples a "
             f"cycle), so its samples skip up to {gap:.3g} steps; choose it with coprime_tone()"
         )
-    return gap
+    return max(gap - 2 * noise, 0)
 
 
 def _noise_rms(values: Array, fit: SineFit) -> float:
@@ -187,10 +187,13 @@ def _noise_rms(values: Array, fit: SineFit) -> float:
 
 def _doubts(found: Linearity, fit: SineFit, noise: float, gap: float) -> list[str]:
     fewest_hits = len(fit.ideal) / (np.pi * fit.amplitude)  # a code in the middle of the range
-    doubt = max(gap / 2, math.sqrt(min(noise, 1) / fewest_hits))
+    # Noise scatters a code's count as in a Poisson process, and an edge by 1/√π of its sigma.
+    doubt = max(gap / 2, math.sqrt(max(min(noise, 1), 0.56 * noise) / fewest_hits))
     if doubt < _NOTED_DOUBT:
         return []
-    note = f"with {fewest_hits:.0f} samples in a middle code, each DNL is uncertain by {doubt:.2f}"
+    note = (
+        f"with {fewest_hits:.0f} samples in a middle code, DNL and INL scatter by {doubt:.2f} rms"
+    )
     if found.missing_codes and len(found.codes) * math.exp(-fewest_hits) * min(noise, 1) > 0.05:
         note += ", and a code may be missing by chance"
     return [f"{note}; take a longer record"]

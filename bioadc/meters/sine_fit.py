@@ -55,7 +55,7 @@ def fit_sine(values: Array, cycles: float | None = None) -> SineFit:
         slope = radians * (b * cos - a * sin) / (amplitude or 1.0)
         change = _least_squares(np.vstack([waves, slope])[:, used], (values - ideal)[used])[-1]
         step = change / (amplitude or 1.0)
-        if abs(step) < 1e-9:
+        if abs(change) < 1e-3 * np.std((values - ideal)[used]) or abs(step) < 1e-10:
             break
         cycles += min(max(step, -0.25), 0.25)
     return SineFit(abs(cycles), amplitude, offset, ideal, values - ideal.clip(low, high))

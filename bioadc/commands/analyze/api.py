@@ -101,6 +101,7 @@ def analyze(
             codes = from_words(table, bits, signed)
         else:
             codes = from_bits(table, weights, bits, signed)
+        checks.refuse_staircase(codes)
         spectrum = _spectrum(codes.values, codes, band, tone)
         fit = fit_sine(codes.values, spectrum.tone_hz / codes.rate_hz * len(codes.values))
         if not keep_glitches:

@@ -18,6 +18,22 @@ _FEW_POINTS = 1024
 _LONGEST_LOCK = 512  # samples after which a locked tone repeats
 
 
+def refuse_staircase(codes: Codes) -> None:
+    """A slow tone also stands still, but then moves by one step. A held code leaps."""
+    values = codes.values
+    unclipped = (values > values.min()) & (values < values.max())
+    moves = np.abs(np.diff(values))[unclipped[1:] & unclipped[:-1]]
+    if not moves.any():
+        return
+    step = 1.0 if codes.bits else moves[moves > 0].min()
+    leaps = np.sum(moves > max(moves.mean(), 3 * step))
+    if np.median(moves) < moves.mean() / 20 and leaps >= max(32, np.count_nonzero(moves) / 200):
+        raise BioadcError(
+            "each code seems to be held for several rows; name the clock with --clock, or in a "
+            "file with times, give --rate in codes a second"
+        )
+
+
 def refuse_glitches(codes: Codes, fit: SineFit, skipped: int) -> None:
     step, count = 1.0 if codes.bits else 1e-6 * fit.amplitude, len(codes.values)
     spoilt = glitches(fit, step)
@@ -86,7 +102,7 @@ def notes(codes: Codes, spectrum: Spectrum) -> Iterator[str]:
     if spectrum.thd_db is None:
         yield "no harmonic lies in the band, so no figure shows distortion"
     if spectrum.tone_dbfs is not None and spectrum.tone_dbfs < -1.5 and codes.bits != 1:
-        yield f"the tone is {-spectrum.tone_dbfs:.1f} dB below full scale, and ENOB gets no credit"
+        yield f"the tone is {-spectrum.tone_dbfs:.1f} dB below full scale, which lowers ENOB"
 
 
 def _locked_period(fit: SineFit) -> int:

@@ -6,6 +6,7 @@ from bioadc.base.arrays import Samples
 from bioadc.recordings.samples.source import FileFault
 
 _FEWEST_EDGES = 16
+_PHASES, _JUDGED_TICKS = 16, 1024
 _SETTLED_BEFORE = 0.05  # of a period
 
 
@@ -36,6 +37,19 @@ def steady_period(edges: Samples, skipped: int) -> float:
             "stretch with --skip and --points"
         )
     return float(periods.mean())
+
+
+def quietest_phase(ticks: Samples, waveforms: list[tuple[Samples, Samples]]) -> float:
+    """The delay after evenly spaced `ticks` at which the waveforms move least."""
+    period = ticks[1] - ticks[0]
+
+    def unrest(delay: float) -> float:
+        instants = ticks[:_JUDGED_TICKS, None] + delay + period * np.array([-0.1, 0, 0.1])
+        around = np.array([np.interp(instants, *each) for each in waveforms])
+        spread = around[..., 1].std(axis=1).sum()
+        return float(np.abs(np.diff(around)).mean() / spread) if spread else np.inf
+
+    return min((period * share for share in np.arange(_PHASES) / _PHASES), key=unrest)
 
 
 def is_still_changing(edges: Samples, times: Samples, values: Samples) -> bool:

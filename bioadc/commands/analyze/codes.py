@@ -49,7 +49,7 @@ def from_words(table: Conversions, bits: int | None, signed: bool) -> Codes:
     bits = bits or table.channels[0].bits
     if bits is None:
         bits = needed
-        notes.append(f"the codes are taken as {bits} bits wide, which sets dBFS; --bits sets it")
+        notes.append(f"the codes fit --bits {bits}, which is assumed for dBFS")
     elif needed > bits and (low, high) != (-1, 1):
         raise BioadcError(
             f"codes from {low} to {high} do not fit {bits} bits; check --bits and --base"

@@ -1,6 +1,7 @@
 """From a file to a table with a row for each conversion."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -8,7 +9,13 @@ import numpy as np
 
 from bioadc.base.arrays import Samples
 from bioadc.base.errors import BioadcError
-from bioadc.commands.analyze.clocking import edge_times, is_still_changing, steady_period
+from bioadc.base.units import format_si
+from bioadc.commands.analyze.clocking import (
+    edge_times,
+    is_still_changing,
+    quietest_phase,
+    steady_period,
+)
 from bioadc.recordings.choosing import Channels, find_channel, names_in, names_several
 from bioadc.recordings.formats.detection import PathOrArray, read_source
 from bioadc.recordings.opening import override_notes, rate_of
@@ -77,9 +84,11 @@ def read_conversions(file: PathOrArray, selection: Selection, *, several: bool) 
         if each.fault:
             raise FileFault(each.fault)
     notes = [*found.notes, *(note for each in channels for note in each.notes)]
-    if clock or channels[0].uneven_rows:
+    # A file with far more rows than codes is a waveform, and --rate says when to read it.
+    is_waveform = selection.rate and (channels[0].rate_hz or 0) > 1.9 * selection.rate
+    if clock or channels[0].uneven_rows or is_waveform:
         values, rate_hz, note = _at_edges(channels, clock, selection)
-        notes = [each for each in notes if "sampled at" not in each] + [note]
+        notes = [each for each in notes if not re.search("sampled at|does not fit", each)] + [note]
     else:
         rate_hz = _rate(channels[0], selection.rate)
         rows = selection.stretch(min(each.length for each in channels))
@@ -145,10 +154,10 @@ def _rate(channel: Channel, rate: float | None) -> float:
 
 
 def _waveform(channel: Channel) -> tuple[Samples, Samples]:
-    """Its times and values as they are stored. Even rows are timed by their numbers."""
+    """Its times and values as they are stored. Without a rate, rows are timed by their numbers."""
     if rows := channel.uneven_rows:
         return rows.seconds(0, rows.count), rows.values(0, rows.count)
-    return np.arange(channel.length, dtype=float), channel.read(0, channel.length)
+    return np.arange(channel.length) / (channel.rate_hz or 1.0), channel.read(0, channel.length)
 
 
 def _at_edges(
@@ -161,27 +170,31 @@ def _at_edges(
         raise FileFault(f"it has over {_MOST_VALUES} values to read; save a shorter run")
     times, levels = _waveform(timed)
     is_held = rows.is_held if rows else not (levels % 1).any()
+    waveforms = [_waveform(each) for each in channels]
     if clock:
         edges = edge_times(times, levels, rising=selection.edge == "rising", is_held=is_held)
         note = f"it is read at the {selection.edge} edges of {clock.name}"
     elif selection.rate:
-        count = math.floor((times[-1] - times[0]) * selection.rate + 1e-6) + 1
+        count = math.floor((times[-1] - times[0]) * selection.rate + 1e-6)
         last = selection.stretch(count).stop
         edges = times[0] + np.arange(last) / selection.rate
-        note = "it is read at --rate from its first time on; --clock follows a clock in the file"
+        edges += (delay := quietest_phase(edges, waveforms))
+        note = (
+            f"it is read at --rate, from {format_si(delay, 's')} after its start, where it moves "
+            "least; --clock follows a clock in the file"
+        )
     else:
         raise FileFault("its time steps are uneven; name its clock with --clock, or give --rate")
     stretch = selection.stretch(len(edges))
     edges = edges[stretch.start : stretch.stop]
     period = steady_period(edges, selection.skip)
 
-    waveforms = [_waveform(each) for each in channels]
     if not is_held and any(is_still_changing(edges, *each) for each in waveforms):
         fix = "give the other --edge, or another --clock" if clock else "give --clock"
         raise FileFault(f"it is still changing at the instants at which it is read; {fix}")
     values = np.column_stack([values_at(edges, *each, is_held) for each in waveforms])
     if rows or timed.rate_hz:
-        return values, 1 / period if rows else _rate(timed, None) / period, note
+        return values, 1 / period, note
     return values, _rate(timed, selection.rate), note
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from bioadc.base.scratch import Scratch, naming_a_full_folder
 from bioadc.recordings.samples.pieces import extremes
 from bioadc.recordings.samples.scales import may_be_voltage
 from bioadc.recordings.samples.source import Asked, Channel, FileFault, Source, shifted
@@ -17,11 +18,16 @@ from bioadc.recordings.text.notation import find_notation
 from bioadc.recordings.text.rows import TextTable
 
 _ROWS_TO_JUDGE = 256
+_FEWEST_IN_A_ROW, _MOST_ROW_BYTES = 64, 50 * 10**6
 _HEXADECIMAL = "looks hexadecimal; write 0x before each value, or give analyze --base 16"
 
 
 def read_text(path: Path, asked: Asked) -> Source:
     encoding, lines = first_lines(path)
+    if sum(not is_blank(line) for line in lines) <= 1 and (samples := _only_row(path, encoding)):
+        with Scratch() as folder, naming_a_full_folder():
+            (folder / "column").write_text("\n".join(samples), encoding="utf-8")
+            return read_text(folder / "column", asked)
     notation = find_notation([line for line in lines if not is_blank(line)], asked.base)
     unread = tuple(
         Channel.faulty(f"column {i + 1}", None, f"column {i + 1} {_HEXADECIMAL}")
@@ -36,6 +42,20 @@ def read_text(path: Path, asked: Asked) -> Source:
             raise FileFault(unread[0].fault) from None
         raise
     return replace(found, channels=found.channels + unread)
+
+
+def _only_row(path: Path, encoding: str) -> list[str]:
+    """The cells of a file that is one long row, as MATLAB saves a row vector; otherwise none."""
+    if path.stat().st_size > _MOST_ROW_BYTES:
+        return []
+    row = path.read_text(encoding, "replace").strip()
+    if "\n" in row:
+        return []
+    separator = next((each for each in "\t;," if each in row), None)
+    if separator == "," and re.search(r"\d \d", row):
+        separator = None  # the commas are decimal marks
+    cells = row.split(separator)
+    return cells if len(cells) >= _FEWEST_IN_A_ROW else []
 
 
 def read_table(path: Path, layout: Layout, asked: Asked, format_name: str) -> Source:

@@ -124,6 +124,11 @@ def test_a_doubtful_capture_is_warned_of(levels, warning):
     assert warning in analyze(quantised(levels), rate=RATE).summary["warnings"][0]
 
 
+def test_a_slow_noisy_tone_that_is_clipped_hard_gives_its_linearity():
+    codes = quantised(sine(5.1, 2.3, count=2**16), bits=8, noise=1)
+    assert analyze(codes, rate=RATE, also="linearity").summary["inl_steps"] < 0.3
+
+
 def test_codes_that_an_analyser_saved_several_times_are_read_once():
     codes = quantised(sine(101.3, count=2048))
     valid = np.tile([0, 0, 1, 0], len(codes))
@@ -132,6 +137,19 @@ def test_codes_that_an_analyser_saved_several_times_are_read_once():
     for found in (by_clock, by_repeats):
         assert found.codes.tolist() == codes.tolist()
         assert found.summary["codes_per_second"] == RATE
+
+
+@pytest.mark.parametrize("rows_a_code", [20, 12.7])
+def test_a_staircase_is_read_at_its_rate_where_it_has_settled(tmp_path, rows_a_code):
+    volts = quantised(sine(37.3, count=1024)) / 4096
+    periods = np.arange(int(1024 * rows_a_code)) / rows_a_code
+    now, since = periods.astype(int), periods % 1
+    stairs = volts[now] + (volts[now - 1] - volts[now]) * np.exp(-since / 0.04)
+    np.savetxt(tmp_path / "a.txt", np.c_[periods / RATE, stairs], header="time v(out)")
+    found = analyze(tmp_path / "a.txt", rate=RATE)
+    assert found.codes == pytest.approx(volts[:1023], abs=1e-5)
+    with pytest.raises(BioadcError, match="held for several rows"):
+        analyze(tmp_path / "a.txt")
 
 
 @pytest.mark.skipif(not shutil.which("ngspice"), reason="on Debian: apt-get install ngspice")

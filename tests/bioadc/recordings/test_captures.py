@@ -54,6 +54,11 @@ def test_the_codes_are_read(tmp_path, case):
     assert volts(path, channel=channel, **COUNTS) == pytest.approx(1e-6 * CODES)
 
 
+def test_a_row_vector(tmp_path):
+    path = saved(tmp_path, "", [",".join(map(str, CODES))])
+    assert volts(path, **COUNTS) == pytest.approx(1e-6 * CODES)
+
+
 def test_binary_words_may_be_twos_complement(tmp_path):
     path = saved(tmp_path, "", [f"{code ^ 2048:012b}" for code in CODES])
     assert volts(path, **COUNTS) == pytest.approx(1e-6 * (CODES - 2048))
