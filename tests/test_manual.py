@@ -52,6 +52,11 @@ def test_the_readme(capsys):
     )
 
 
+def test_the_page_of_analyze(capsys):
+    run_page("docs/analyzing.md", capsys)
+    exec(*blocks("docs/analyzing.md", "python"), {})
+
+
 def test_the_first_page(capsys, recordings, tmp_path):
     if not (OPENSTA.find() and Path("/usr/share/qflow/tech/osu018").is_dir()):
         pytest.skip("on Debian: apt-get install opensta qflow-tech-osu018")

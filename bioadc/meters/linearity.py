@@ -127,7 +127,7 @@ def _of_checked_sine(values: Array, bits: int, line: Line) -> Linearity:
     if fit.cycles < 0.9:
         raise BioadcError("the codes hold under one cycle of the sine; take a longer record")
     if len(spoilt := glitches(fit, 1.0)):
-        notes.append(f"{len(spoilt)} of the samples, first {spoilt[0]}, are left out as glitches")
+        notes.append(f"the fitted sine replaces each glitch ({len(spoilt)}, from {spoilt[0]} on)")
         values[spoilt] = np.rint(values - fit.error)[spoilt]
         fit = fit_sine(values, fit.cycles)
     if unsteadiness_db(values, fit) > _UNSTEADY_DB:
@@ -160,7 +160,7 @@ def _of_checked_sine(values: Array, bits: int, line: Line) -> Linearity:
         shift = noise**2 / 2 * away[trusted] / (fit.amplitude**2 - away[trusted] ** 2)
         edges[trusted] -= shift
     if left_out := len(edges) - len(trusted):
-        notes.append(f"{counted(left_out, 'code')} near the peaks of the noisy sine are left out")
+        notes.append(f"the sine's peaks are noisy, so this leaves out {counted(left_out, 'code')}")
     found = _of_edges(values, bits, edges[trusted], line, int(trusted[0]))
     return replace(found, notes=(*notes, *_doubts(found, fit, noise, gap)))
 

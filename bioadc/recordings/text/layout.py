@@ -126,7 +126,7 @@ def find_layout(path: Path, encoding: str, lines: list[str], notation: Notation)
             for line in islice(notation.in_decimals(whole), first, None)
             if re.search(r"(?<![:\d])\d+[.,]\d", line) and (separator != "," or '"' in line)
         )
-        decimals, decimal, notes = _decimals(marks, cells_of, split(later, separator), separator)
+        decimals, decimal = _decimals(marks, cells_of, split(later, separator), separator)
 
     above = [line for i, line in filled if i < first]
     if aside:
@@ -136,7 +136,7 @@ def find_layout(path: Path, encoding: str, lines: list[str], notation: Notation)
         headings[-1] = _with_row_number_heading(headings[-1], rows[start:], separator)
     used = [i for i in decimals if cells_of[i]] or [*decimals]
     header = read_header(above, headings, used, width, decimal)
-    notes += tuple(
+    notes = tuple(
         f"column {i + 1} is left out, as its numbers have letters after them"
         for i, cells in cells_of.items()
         if i not in marks and i >= aside and all(_WITH_A_UNIT.fullmatch(cell) for cell in cells)
@@ -177,11 +177,10 @@ def _cells(rows: list[list[str]], width: int) -> dict[int, list[str]]:
 
 def _decimals(
     marks: dict[int, str], cells: dict[int, list[str]], later: Iterator[list[str]], separator: str
-) -> tuple[dict[int, str], str, tuple[str, ...]]:
+) -> tuple[dict[int, str], str]:
     """Each column's decimal mark, and the file's, which holds wherever a column shows none."""
     marks = marks | {i: ":" for i in marks if cells[i] and all(":" in cell for cell in cells[i])}
     numeric = {i: cells[i] for i, mark in marks.items() if mark != ":"}
-    notes: tuple[str, ...] = ()
     decimal = certain_decimal_mark(cell for each in numeric.values() for cell in each)
     if decimal is None:
         rows = list(islice(later, _HEAD_LINES))
@@ -189,10 +188,15 @@ def _decimals(
         decimal = certain_decimal_mark(cell for each in numeric.values() for cell in each)
     if decimal is None:
         decimal = "," if "," in [likely_decimal_mark(each) for each in numeric.values()] else "."
-        if decimal == "," and separator != ";":
-            notes = ("the comma in numbers such as 1,234 is taken as a decimal mark",)
+        # Semicolons go with decimal commas, and every other separator with decimal points.
+        has_marks = any(decimal in cell for each in numeric.values() for cell in each)
+        if has_marks and (decimal == ",") != (separator == ";"):
+            raise FileFault(
+                f"{decimal!r} may be a decimal mark or set off thousands; save the numbers without "
+                "a thousands separator, or with four decimals"
+            )
     own = {i: certain_decimal_mark(each) or decimal for i, each in numeric.items()}
-    return marks | own, decimal, notes
+    return marks | own, decimal
 
 
 def _with_row_number_heading(

@@ -88,7 +88,7 @@ def find_notation(lines: list[str], base: int | None) -> Notation:
 
 def _stated_bases(lines: list[str], notation: Notation) -> dict[int, int]:
     """Vivado's logic analyser has a row such as `Radix - UNSIGNED,HEX` under its heading."""
-    row = next((line for line in lines[:20] if re.match(r"\W*Radix - ", line)), "")
+    row = next((line for line in lines[:20] if re.search(r"\bRadix - [A-Z]", line)), "")
     names = (cell.strip(_PADDING).rpartition(" ")[2] for cell in notation.cells(row))
     return {column: _STATED_BASES.get(name, 10) for column, name in enumerate(names) if name}
 

@@ -73,6 +73,13 @@ def test_bare_hexadecimal_needs_its_base(tmp_path, heading, row):
     assert channel.read(0, channel.length).tolist() == CODES.tolist()
 
 
+@pytest.mark.parametrize("row", ['{0},"{1},{2:03}"', "{0};{1}.{2:03}"])
+def test_what_may_be_thousands_is_asked_about(tmp_path, row):
+    path = saved(tmp_path, "", [row.format(n, *divmod(code, 1000)) for n, code in enumerate(CODES)])
+    with pytest.raises(BioadcError, match="set off thousands"):
+        volts(path, **COUNTS)
+
+
 def test_a_comma_that_nothing_explains_is_asked_about(tmp_path):
     noise = np.random.default_rng(0).integers(1000, 9999, len(CODES))
     path = saved(tmp_path, "bench log", [f"{a},{b}" for a, b in zip(CODES, noise, strict=True)])

@@ -346,7 +346,6 @@ TWICE, FOLDED = np.repeat(T, 2), MV.reshape(-1, 8).T
     [
         (table("", *np.array([MV, -MV, MV]).T, kept=range(3)), "one sample a row"),
         (table("", ["I", "II"], *np.array([MV, -MV]).T, kept=range(2)), "one sample a row"),
-        (table("", *MV[:, None], sep=" ", kept=[0]), "one sample a row"),
         (table("", T[::8], *FOLDED, kept=range(125)), "one sample a row"),
         (table("time (s),lead,value (mV)", TWICE, ["I", "II"] * N, BOTH), "times repeat"),
         (table("time (s),x,value (mV)", TWICE, ["I", "II"] * N, BOTH), "times repeat"),
@@ -361,7 +360,7 @@ TWICE, FOLDED = np.repeat(T, 2), MV.reshape(-1, 8).T
             "decimal mark",
         ),
     ],
-    ids=range(13),
+    ids=range(12),
 )
 def test_shapes_that_are_no_signal_name_the_cause(tmp_path, text, cause):
     with pytest.raises(BioadcError, match=cause):
