@@ -17,6 +17,7 @@ class InputPort:
     resistance: float = math.inf
     capacitance: float = 0.0
     cmrr_db: float = math.inf
+    is_rejection_known: bool = True
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,8 @@ class Electrodes(Block):
     """Two contacts, each Z = R / (1 + s R C), in series with the chain's input admittance Y.
 
     Each input has 2 Y to ground, and the signal is loaded by L = 1 / (1 + 2 Z Y). Common mode
-    turns into signal by (imbalance · 2 Z Y L + 1 / CMRR) · L.
+    turns into signal by (imbalance · 2 Z Y L + 1 / CMRR) · L. A driven leg divides the common
+    mode by 1 + `leg_gain`.
     """
 
     resistance: float = parameter(0.0, "Ω", (0, 1e9), ASSUMED, "of each contact")
@@ -37,6 +39,9 @@ class Electrodes(Block):
     wander_frequency: float = parameter(0.25, "Hz", (1e-3, 10), ASSUMED, "of the wander: breathing")
     noise: float = parameter(
         100e-6, "V", (0, 1), ASSUMED, "rms level of the recorded noise, if --noise names one"
+    )
+    leg_gain: float = parameter(
+        0.0, "", (0, 1e6), ASSUMED, "loop gain of a driven leg at the mains' frequency; 0 for none"
     )
 
 
@@ -68,7 +73,7 @@ class Contact(Stage):
         admittance = 1 / self.port.resistance + s * self.port.capacitance
         load = 2 * impedance * admittance
         leak = pair.imbalance * load / (1 + load) + 10 ** (-self.port.cmrr_db / 20)
-        return pair.mains * abs(leak)
+        return pair.mains * abs(leak) / (1 + pair.leg_gain)
 
     def start(self, rate_hz: float, rng: np.random.Generator) -> Process:
         pair = self.electrodes

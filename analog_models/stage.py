@@ -16,7 +16,7 @@ from bioadc.base.arrays import Samples
 #: the result is the same to the last bit however the signal is cut. It never alters its argument.
 Process = Callable[[Samples], Samples]
 
-_SETTLING_SAMPLES = 1024
+SETTLING_SAMPLES = 1024
 
 
 @dataclass(frozen=True)
@@ -79,6 +79,24 @@ def _sections(
     return signal.zpk2sos(*signal.bilinear_zpk(zeros, poles, scale, rate_hz))
 
 
+class RunningStage(ABC):
+    """A `Process` that has to know the signal's size beforehand, or finds its own clipping.
+
+    Its output is late by `lookahead` samples, so whoever runs it feeds it that much early.
+    """
+
+    lookahead = 0
+    #: How many samples have clipped so far, and the number of the first.
+    clipped, first_clipped = 0, 0
+
+    @abstractmethod
+    def prepare(self, extent: Callable[[], tuple[float, float]]) -> None:
+        """`extent` gives the level at which the signal starts, and how far it goes from there."""
+
+    @abstractmethod
+    def __call__(self, block: Samples) -> Samples: ...
+
+
 class Stage(ABC):
     """An open-loop block between the electrodes and the converter. Volts in, volts out.
 
@@ -104,13 +122,17 @@ class Stage(ABC):
     def swing(self) -> float:
         return math.inf
 
+    @property
+    def slowest_grid_hz(self) -> float:
+        return 0.0
+
     def start(self, rate_hz: float, rng: np.random.Generator) -> Process:
         """Run on a grid of `rate_hz`, settled at the first value, with every imperfection."""
         return self.transfer.start(rate_hz)
 
     def settle(self, process: Process, level: float) -> float:
         """Hold `level` at the input of a fresh `process`; give the output without its noise."""
-        return float(process(np.full(_SETTLING_SAMPLES, level)).mean())
+        return float(process(np.full(SETTLING_SAMPLES, level)).mean())
 
 
 def white_noise(density: float, rate_hz: float, rng: np.random.Generator) -> Process:

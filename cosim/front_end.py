@@ -1,15 +1,17 @@
 """Runs a chain's open-loop stages, and keeps count of where they clip."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from bioadc.analog_models.stage import Stage
+from bioadc.analog_models.stage import SETTLING_SAMPLES, RunningStage, Stage
 from bioadc.base.arrays import Samples
 from bioadc.base.errors import BioadcError
 
 CONVERTER = "converter"
+#: The stage that a netlist makes.
+NETLIST = "front_end"
 
 
 class FrontEnd:
@@ -17,7 +19,8 @@ class FrontEnd:
 
     `near_ends` counts the values at the converter that lie beyond ± `near_end`.
     `first_beyond` holds the number of the first sample that passed each one's range.
-    `processes` are the running stages, by name.
+    `processes` are the running stages, by name. The first block must be `lookahead` samples longer
+    than its output is to be.
     """
 
     def __init__(
@@ -38,17 +41,28 @@ class FrontEnd:
         self._clipped = dict.fromkeys(stages, 0)
         self.drive = dict.fromkeys([*stages, CONVERTER], 0.0)
         self.first_beyond: dict[str, int] = {}
+        self.lookahead = 0
+
+    def prepare(self, extent: Callable[[], tuple[float, float]]) -> None:
+        """`extent` gives the level at which the signal starts, and how far it goes from there."""
+        for process in self.processes.values():
+            if isinstance(process, RunningStage):
+                process.prepare(extent)
+                self.lookahead += process.lookahead
 
     @property
     def clipped_fraction(self) -> float:
         return max(self._clipped.values()) / max(self._samples, 1)
 
     def process(self, block: Samples) -> Samples:
-        if not self._samples:
+        if is_first := not self._samples:
             self._settle(float(block[0]))
-        self._samples += len(block)
+        self._samples += len(block) - (self.lookahead if is_first else 0)
         for name, _, process, swing in self._stages:
             block = process(block)
+            if isinstance(process, RunningStage):
+                block = block[process.lookahead if is_first else 0 :]
+                self._note_clipping(name, process)
             if math.isfinite(swing) and self._note_peak(name, block, swing) > 1:
                 self._clipped[name] += int(np.count_nonzero(np.abs(block) > swing))
                 block = np.clip(block, -swing, swing)
@@ -60,6 +74,11 @@ class FrontEnd:
         """Else a high-pass would settle on one sample of the noise of the stage before it."""
         for _, stage, process, swing in self._stages:
             level = min(max(stage.settle(process, level), -swing), swing)
+
+    def _note_clipping(self, name: str, process: RunningStage) -> None:
+        if process.clipped:
+            self._clipped[name], self.drive[name] = min(process.clipped, self._samples), math.inf
+            self.first_beyond.setdefault(name, max(process.first_clipped - SETTLING_SAMPLES, 0))
 
     def _note_peak(self, name: str, block: Samples, limit: float) -> float:
         share = float(max(block.max(), -block.min())) / limit

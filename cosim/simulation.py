@@ -29,7 +29,8 @@ _START_UP_S = 0.005  # calibration, and the slew to the first value
 _RUN_IN_S = 0.004
 _MEMORY_S, _TIME_CONSTANTS = (2.0, 30.0), 3
 _POINTS_AT_BAND_EDGE = 20
-_FORECAST_AFTER_S = 10.0
+_FORECAST_AFTER_S, _WORTH_A_FORECAST_S = 2.0, 60.0
+_WORDS_IF_SLOW, _SURVEY_HZ = 2, 1e3
 
 
 class Simulation:
@@ -55,18 +56,22 @@ class Simulation:
             raise BioadcError(f"the block size cannot be {block_size}; give 1 to {MAX_BLOCK}")
         self.chain, self.coding, self.design = chain, chain.coding, design
         self.rate_hz = signal.grid_hz(slowest_grid_hz(chain))
-        margin = self.coding.latency_s + (SINC_REACH + 2) / self.coding.rate_hz + chain.delay_s
+        # A slow loop gets only the words and the start-up that it cannot do without.
+        words = _WORDS_IF_SLOW if math.isfinite(chain.affordable_s) else SINC_REACH + 2
+        start_up_s = min(_START_UP_S, chain.affordable_s / 200)
+        margin = self.coding.latency_s + words / self.coding.rate_hz + chain.delay_s
         # A whole number of code periods, so that time stamps stay multiples of the timer's tick.
         self.margin_s = (
-            math.ceil((margin + _START_UP_S + chain.start_up_s) * self.coding.rate_hz)
+            math.ceil((margin + start_up_s + chain.start_up_s) * self.coding.rate_hz)
             / self.coding.rate_hz
         )
         lead = math.ceil(self.margin_s * self.rate_hz)
 
         front_end_rng, loop_rng = np.random.default_rng(seed).spawn(2)
         # As late as the filters allow, for the past of a recording is only a guess.
-        start_s = -(self.coding.latency_s + 2 / self.coding.rate_hz + chain.delay_s + _START_UP_S)
-        self.run_in = RunIn(signal.resting_level(memory_s(chain)), start_s, _RUN_IN_S)
+        start_s = -(self.coding.latency_s + 2 / self.coding.rate_hz + chain.delay_s + start_up_s)
+        run_in_s = _RUN_IN_S * (start_up_s / _START_UP_S)
+        self.run_in = RunIn(signal.resting_level(memory_s(chain)), start_s, run_in_s)
         self._ends = WordEnds(self.coding, chain.full_scale, seconds)
         self.front_end = FrontEnd(
             chain.stages(), chain.full_scale, self._ends.near_end, self.rate_hz, front_end_rng
@@ -75,11 +80,13 @@ class Simulation:
         self.loop.set_grid(self.rate_hz, lead - self.margin_s * self.rate_hz)
         self.loop_seconds = 0.0  # wall time, without builds
         self.beats_s: list[float] | None = None  # what a core with a beat detector has found
+        self.interrupted = False
         self._signal, self._seconds = signal, seconds
         self._loop_clips_s: tuple[float, float] | None = None  # the block in which it first did
         if math.isfinite(chain.affordable_s):  # so that progress shows
-            block_size = min(block_size, math.ceil(chain.affordable_s * self.rate_hz / 200))
+            block_size = min(block_size, math.ceil(chain.affordable_s * self.rate_hz / 1000))
         self._starts = range(-lead, math.ceil(seconds * self.rate_hz) + lead, block_size)
+        self.front_end.prepare(self._extent)
 
     @property
     def seconds_done(self) -> float:
@@ -136,7 +143,7 @@ class Simulation:
     ) -> Iterator[dict[str, Words]]:
         """Run, and give what each stream of the core put out, block by block."""
         design = self.design or self.chain.design
-        last_heard, is_slow = 0.0, math.isfinite(self.chain.affordable_s)
+        last_heard, first_mark, has_forecast = 0.0, None, False
         with closing(engine.open(design, self.loop, folder)) as running:
             started = time.perf_counter()
             for block in self.blocks():
@@ -145,9 +152,10 @@ class Simulation:
                 if not self._loop_clips_s and self.loop.clipped_fraction:
                     self._loop_clips_s = before_s, self.seconds_done
                 self.loop_seconds = time.perf_counter() - started
-                if is_slow and self.loop_seconds > _FORECAST_AFTER_S:
-                    is_slow = False
-                    self._forecast()
+                first_mark = first_mark or (self.loop_seconds, self.loop.seconds)
+                if not has_forecast and self.loop_seconds > first_mark[0] + _FORECAST_AFTER_S:
+                    has_forecast = True
+                    self._forecast(*first_mark)
                 streams = {
                     name: words[words["stream"] == index]
                     for index, name in enumerate(design.reports)
@@ -162,9 +170,24 @@ class Simulation:
                 yield streams
 
     def codes(
-        self, engine: EngineChoice = EngineChoice(), folder: Path | None = None
+        self,
+        engine: EngineChoice = EngineChoice(),
+        folder: Path | None = None,
+        *,
+        keeps_part: bool = False,
     ) -> Iterator[Codes]:
-        """Run, and give the codes block by block. A waveform, if asked for, goes into `folder`."""
+        """Run, and give the codes block by block. A waveform, if asked for, goes into `folder`.
+
+        With `keeps_part`, Ctrl-C ends a slow run early, and sets `interrupted`.
+        """
+        try:
+            yield from self._codes(engine, folder)
+        except KeyboardInterrupt:
+            if not keeps_part or math.isinf(self.chain.affordable_s):
+                raise
+            self.interrupted = True
+
+    def _codes(self, engine: EngineChoice, folder: Path | None) -> Iterator[Codes]:
         decode, beats_s = self.coding.decoder(), list[float]()
         for streams in self.words(engine, folder):
             codes = decode(streams["out"])
@@ -176,14 +199,32 @@ class Simulation:
                 self.beats_s = beats_s
             yield codes
 
-    def _forecast(self) -> None:
-        """For a log, too, which shows no progress bar."""
-        whole_s, done_s = self._seconds + 2 * self.margin_s, self.loop.seconds
-        if done_s and (minutes := self.loop_seconds * (whole_s / done_s - 1) / 60) >= 1:
-            log.info("%s of signal: about %.0f min to go.", format_si(whole_s, "s", 3), minutes)
+    def _forecast(self, wall_s: float, done_s: float) -> None:
+        """From the pace since then. It is for a log too, which shows no progress bar."""
+        whole_s, pace = self._seconds + 2 * self.margin_s, self.loop.seconds - done_s
+        left_s = (whole_s - self.loop.seconds) * (self.loop_seconds - wall_s) / (pace or math.inf)
+        if left_s < _WORTH_A_FORECAST_S:
+            return
+        text = f"{format_si(whole_s, 's', 3)} of signal will take about {left_s / 60:.0f} min"
+        if faster := self.chain.faster_ways():
+            text += f". Ctrl-C keeps what is done. A shorter record is faster, and {faster}"
+        log.info("%s.", text)
+
+    def _extent(self) -> tuple[float, float]:
+        """The level at which the signal starts, and how far it goes from there."""
+        rate_hz, level, peak = self._signal.grid_hz(_SURVEY_HZ), self.run_in.level, 0.0
+        count = math.ceil((self._seconds + self.margin_s) * rate_hz)
+        for first in range(-math.ceil(self.margin_s * rate_hz), count, MAX_BLOCK):
+            volts = self._signal.samples(rate_hz, first, min(MAX_BLOCK, count - first))
+            level = float(volts[0]) if level is None else level
+            peak = max(peak, float(np.abs(volts - level).max()))
+        return level or 0.0, peak
 
     def _block(self, first: int) -> Samples:
-        count = min(self._starts.step, self._starts.stop - first)
+        count, early = min(self._starts.step, self._starts.stop - first), self.front_end.lookahead
+        first, count = (
+            (first, count + early) if first == self._starts.start else (first + early, count)
+        )
         return self.front_end.process(self.run_in.samples(self._signal, self.rate_hz, first, count))
 
 
@@ -194,10 +235,11 @@ def check_seed(seed: object) -> None:
 
 def slowest_grid_hz(chain: Chain) -> float:
     """Fine enough for the noise that the front end adds all over the chain's band."""
-    top_hz = chain.band_hz[1]
+    top_hz, stages = chain.band_hz[1], () if chain.adc_only else chain.front_end().values()
+    slowest_hz = max([chain.grid_hz, *(each.slowest_grid_hz for each in stages)])
     if math.isinf(top_hz) or not (chain.front_end() or chain.converter_stages()):
-        return chain.grid_hz
-    return max(chain.grid_hz, _POINTS_AT_BAND_EDGE * min(top_hz, chain.coding.rate_hz / 2))
+        return slowest_hz
+    return max(slowest_hz, _POINTS_AT_BAND_EDGE * min(top_hz, chain.coding.rate_hz / 2))
 
 
 def memory_s(chain: Chain) -> float:

@@ -1,1 +1,1 @@
-"""A user's own SPICE netlist: its reader, and the two solvers that run it."""
+"""A user's SPICE netlist: its reader, its equations, and the solvers that run it."""

@@ -1,5 +1,6 @@
 """One recording through one chain, and how faithful its output is."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -18,6 +19,7 @@ from bioadc.cosim.chains.coding import CODE
 from bioadc.cosim.simulation import Simulation, memory_s
 from bioadc.lab.clipping import clipping_warning
 from bioadc.lab.instruments.bitstream import has_modulator
+from bioadc.lab.model_error import above_budget, is_near_model_error, near_model_error
 from bioadc.lab.receiver.reconstruction import reconstruct
 from bioadc.lab.receiver.reference import Reference
 from bioadc.lab.runs import WAVEFORM, Run
@@ -34,6 +36,7 @@ _CHUNK_SECONDS, _CHUNK_SAMPLES = 20.0, 2**16
 _STRIP_S, _SETTLED_S, _MOST_STRIP_SAMPLES = 5.0, 10.0, 2**18
 
 
+_FEWEST_SAMPLES = 4
 _MUCH_OUT_OF_BAND = 0.25  # of the recording's power
 _NOISY_PERCENT = 20.0
 _ASTRAY_PERCENT = 70.0  # half the power is error
@@ -67,15 +70,23 @@ def run_conversion(
     folder: Path | None = None,
     block_size: int = MAX_BLOCK,
     progress: bool = False,
+    keeps_part: bool = False,
 ) -> Conversion:
+    """With `keeps_part`, Ctrl-C ends a slow run early and keeps what it has."""
     chain, recording = setup.chain, source.recording
     simulation = setup.simulation(source.signal, recording.seconds, block_size)
     codes = Spool(CODE)
     with progress_bar(chain.name, recording.seconds, wanted=progress) as bar:
-        for block in simulation.codes(setup.engine, folder):
+        for block in simulation.codes(setup.engine, folder, keeps_part=keeps_part):
             block["time_s"] += recording.start_s
             codes.append(block)
             bar.update(simulation.seconds_done - bar.n)
+    if simulation.interrupted:
+        done_s = simulation.seconds_done - chain.coding.longest_silence_s
+        if (length := int(done_s * recording.rate_hz)) < _FEWEST_SAMPLES:
+            raise KeyboardInterrupt
+        recording = replace(recording, length=min(length, recording.length))
+        source = replace(source, recording=recording)
 
     whole, own, traces = Fidelity(), Fidelity(), Spool(_TRACES)
     with progress_bar("reconstructing", recording.length, wanted=progress) as bar:
@@ -91,6 +102,14 @@ def run_conversion(
     remarks.append(None if any(remarks) else _astray_warning(own))
     remarks.append(None if any(remarks) else _word_noise_warning(chain, own, len(traces)))
     review = chain.review(simulation.loop, simulation.front_end)
+    error_v = math.sqrt(own.error.value)
+    budget_notes = above_budget(chain, review.readings, error_v)
+    if is_near_model_error(chain, review.readings, error_v):
+        remarks.append(near_model_error(chain, review.readings, ["the converter's own PRD"]))
+    if simulation.interrupted:
+        remarks.append(
+            f"the run was interrupted, and holds only {format_si(recording.seconds, 's', 3)}"
+        )
     summary: dict[str, Any] = {
         "kind": "convert",
         **setup.summary(),
@@ -109,7 +128,7 @@ def run_conversion(
         "converter_prd_percent": own.prd_percent,
         "loop_seconds": simulation.loop_seconds,
         **review.readings,
-        "notes": [*recording.notes, *chain.notes()],
+        "notes": [*recording.notes, *chain.notes(), *review.notes, *budget_notes],
         "warnings": [*filter(None, remarks), *review.warnings],
     }
     beats_s = None

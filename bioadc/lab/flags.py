@@ -99,7 +99,9 @@ def add_rtl(parser: argparse._ActionsContainer) -> None:
 
 def add_solver(parser: argparse._ActionsContainer) -> None:
     parser.add_argument(
-        "--solver", metavar="NAME", help="for a [converter]: native (where it can) or ngspice"
+        "--solver",
+        metavar="NAME",
+        help="for a [converter]: native (where it can), fitted or ngspice",
     )
 
 

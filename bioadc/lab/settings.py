@@ -18,6 +18,7 @@ from bioadc.cosim.chains.user_class import chain_to_start_from, user_errors
 from bioadc.cosim.design.building import assemble
 from bioadc.cosim.design.table import USER_TABLES, Table
 from bioadc.cosim.design.user_rtl import with_buildable_core
+from bioadc.cosim.design.word_register import word_register
 from bioadc.cosim.engines import EngineChoice
 from bioadc.cosim.hdl.design import Design
 from bioadc.cosim.signals import Signal
@@ -101,6 +102,8 @@ def prepare(
     given = {name.strip(): value for name, value in flatten(set or {}).items()}
     if rtl is not None:
         tables.setdefault("rtl", Table("rtl"))
+    if register := word_register(tables):
+        rtl, tables["rtl"] = register, Table("rtl")
     if "rtl" in tables and any(name.startswith("words.") for name in given):
         tables.setdefault("words", Table("words"))
     for name, table in tables.items():

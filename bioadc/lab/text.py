@@ -39,6 +39,16 @@ def conversion_figures(summary: Mapping[str, Any]) -> dict[str, str]:
     }
 
 
+def netlist_figures(summary: Mapping[str, Any]) -> dict[str, str]:
+    """What only a design with a netlist has."""
+    front_end, figures = summary.get("front_end") or {}, {}
+    if (hum := front_end.get("hum_v")) and summary["parameters"].get("electrodes.mains"):
+        figures["Hum at the input"] = f"{format_si(hum, 'V', 3)} peak"
+    if (watts := summary.get("analog_power_w")) is not None:
+        figures["Analog power"] = format_si(watts, "W", 3)
+    return figures
+
+
 def _beat_figures(beats: Mapping[str, Any]) -> dict[str, str]:
     figures = {"Beats": str(beats["count"])} if beats else {}
     if "true" in beats:

@@ -2,7 +2,7 @@
 
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import inf, prod
@@ -36,6 +36,7 @@ class Review(NamedTuple):
 
     readings: dict[str, Any]
     warnings: list[str]
+    notes: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -147,6 +148,10 @@ class Chain(Settable, ABC):
     def affordable_s(self) -> float:
         """The longest record that a default measurement may ask of a very slow loop."""
         return inf
+
+    def faster_ways(self) -> str:
+        """What would make such a loop faster."""
+        return ""
 
     @property
     def start_up_s(self) -> float:

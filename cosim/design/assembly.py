@@ -20,7 +20,7 @@ from bioadc.cosim.chains.chain import Chain, PinWidths, Review
 from bioadc.cosim.chains.coding import Coding
 from bioadc.cosim.chains.presets import Parameter
 from bioadc.cosim.design.parts import ConverterPart, DigitalPart, FrontEndPart, Part
-from bioadc.cosim.front_end import FrontEnd
+from bioadc.cosim.front_end import NETLIST, FrontEnd
 from bioadc.cosim.hdl.design import Design
 
 _AS_THE_BASE = (
@@ -115,11 +115,14 @@ class Assembly(Chain):
     def affordable_s(self) -> float:
         return self.converter_part.affordable_s(self)
 
+    def faster_ways(self) -> str:
+        return self.converter_part.faster_ways()
+
     def pins(self) -> PinWidths:
         return self.converter_part.pins(self.digital_part.core_chain(self).pins())
 
     def facing(self, design: Design) -> Self:
-        converter = self.converter_part.with_widths(design.outputs)
+        converter = self.converter_part.facing(design)
         return replace(self, base=self.base.facing(design), converter_part=converter)
 
     def clocked_at(self, hz: float) -> Self:
@@ -186,7 +189,7 @@ class Assembly(Chain):
 
     def widen(self, stage: str, factor: float) -> dict[str, Value]:
         settings = self.base.widen(stage, factor)
-        return {} if any(map(self._is_replaced, settings)) else settings
+        return {} if stage == NETLIST or any(map(self._is_replaced, settings)) else settings
 
     def _is_replaced(self, parameter: str) -> bool:
         return any(parameter in part.replaced for part in self.parts)
@@ -205,7 +208,9 @@ class Assembly(Chain):
 
     def review(self, loop: Loop, front_end: FrontEnd) -> Review:
         reviews = [part.review(self, loop, front_end) for part in self.parts]
-        return Review(
-            {name: value for each in reviews for name, value in each.readings.items()},
-            [warning for each in reviews for warning in each.warnings],
-        )
+        readings = {name: value for each in reviews for name, value in each.readings.items()}
+        powers = [readings.get(part, {}).get("power_w") for part in ("converter", NETLIST)]
+        if drawn := [each for each in powers if each is not None]:
+            readings["analog_power_w"] = sum(drawn)
+        warnings = [warning for each in reviews for warning in each.warnings]
+        return Review(readings, warnings, [note for each in reviews for note in each.notes])

@@ -14,6 +14,7 @@ from bioadc.cosim.chains.chain import Chain, PinWidths, Review
 from bioadc.cosim.chains.coding import Coding
 from bioadc.cosim.chains.presets import Parameter
 from bioadc.cosim.front_end import FrontEnd
+from bioadc.cosim.hdl.design import Design
 
 if TYPE_CHECKING:
     from bioadc.cosim.design.assembly import Assembly
@@ -26,6 +27,11 @@ class Part:
     is_users: ClassVar[bool] = False
 
     replaced: frozenset[str] = field(default=frozenset(), kw_only=True, repr=False)
+
+    @property
+    def has_supplies(self) -> bool:
+        """Whether its readings have the `power_w` that it draws."""
+        return False
 
     def parameters(self) -> list[Parameter]:
         return []
@@ -96,8 +102,12 @@ class ConverterPart(Part):
         """The pins that a digital half needs, from those of the built-in core."""
         return built_in
 
-    def with_widths(self, outputs: Mapping[str, int]) -> Self:
-        """With the widths that `pins` left open."""
+    def faster_ways(self) -> str:
+        """What would make a slow run faster."""
+        return ""
+
+    def facing(self, rtl: Design) -> Self:
+        """With the widths that `pins` left open as they are in `rtl`."""
         return self
 
     def idealised(self) -> Self:

@@ -9,11 +9,10 @@ import pytest
 from scipy import signal
 
 import bioadc
-from bioadc.analog_models.circuit.ngspice import library
-from bioadc.analog_models.circuit.small_signal import by_native, by_ngspice
+from bioadc.analog_models.circuit.front_end.steady import by_equations, by_ngspice
+from bioadc.analog_models.circuit.ngspice.session import library
 from bioadc.base.errors import BioadcError
 from bioadc.base.units import BOLTZMANN
-from bioadc.cosim.design.converter import SOLVERS
 from bioadc.lab.instruments.ecg_methods import gain_with_offset
 from bioadc.lab.settings import prepare
 from bioadc.lab.stimulus import sampled
@@ -177,7 +176,7 @@ def test_a_loop_with_the_wrong_sign_names_its_node(changed):
     [
         ('input = "Vin"', 'input = "Vim"', "'Vim'; did you mean 'vin'"),
         ("v(sum)", "v(summ)", "'summ'; did you mean 'sum'"),
-        ("v(sum)", "2*v(sum)", r'write "v\(a\)"'),
+        ("v(sum)", "v(sum)*v(x1)", r'write "v\(a\)"'),
         ("full_scale", "fullscale", "did you mean 'full_scale'"),
         ('clock = "300k"', "", "converter.clock .* is missing"),
         ('pin = "dac"', 'pin = "dac[1]"', "bit 1 of dac"),
@@ -197,8 +196,10 @@ def test_a_faulty_design_file_is_refused(changed, old, new, message):
 
 @needs_ngspice
 def test_words_mean_the_same_to_both_solvers():
-    ours, theirs = (chain_of(EXAMPLES / "multibit.toml", solver=each) for each in SOLVERS)
-    assert ours.coding == theirs.coding and theirs.converter_part.solver == "ngspice"
+    ours, theirs = (
+        chain_of(EXAMPLES / "multibit.toml", solver=each) for each in ("native", "ngspice")
+    )
+    assert ours.coding == theirs.coding and theirs.converter_part.solver.name == "ngspice"
 
 
 def test_a_solver_needs_a_converter():
@@ -216,8 +217,10 @@ def test_a_chain_follows_its_netlist_and_survives_a_pickle(changed):
 def test_the_amplifier_has_its_gain_corner_and_noise():
     stage = chain_of(EXAMPLES / "amplifier.toml").front_end()["front_end"]
     assert stage.nominal_gain == pytest.approx(100.9, abs=0.05)
-    assert stage.corners_hz == pytest.approx((0.0498, 201), rel=0.005)
-    assert stage.noise_budget((0.67, 150))[0] ** 0.5 == pytest.approx(5.18e-6, rel=0.005)
+    assert stage.response.corners_hz == pytest.approx((0.0498, 201), rel=0.005)
+    assert sum(stage.response.noise_budget((0.67, 150)).values()) ** 0.5 == pytest.approx(
+        5.18e-6, rel=0.005
+    )
     noise = stage.start(2e3, np.random.default_rng(0))(np.zeros(400_000))
     hz, density = signal.welch(noise, 2e3, nperseg=2**15)
     in_band = density[(hz > 0.67) & (hz < 150)].sum() * hz[1]
@@ -242,11 +245,11 @@ def test_a_front_end_refuses_what_it_displaces_and_what_oscillates(changed):
 @needs_ngspice
 def test_both_solvers_find_the_same_front_end():
     amplifier = chain_of(EXAMPLES / "amplifier.toml").front_end_part.amplifier
-    ours, theirs = by_native(amplifier), by_ngspice(amplifier)
+    ours, theirs = by_equations(amplifier), by_ngspice(amplifier)
     assert ours.gain == pytest.approx(theirs.gain, rel=1e-5)
     assert ours.admittance == pytest.approx(theirs.admittance, rel=1e-5)
     assert ours.noise == pytest.approx(theirs.noise, rel=1e-3, abs=0)
-    assert ours.by_source["r3"] == pytest.approx(theirs.by_source["r3"], rel=1e-3, abs=0)
+    assert ours.noises["r3"] == pytest.approx(theirs.noises["r3"], rel=1e-3, abs=0)
 
 
 @needs_ngspice
@@ -259,9 +262,15 @@ def test_a_front_end_of_transistors_says_how_far_from_linear_it_is(changed, tmp_
     assert own["nonlinearity"] < 1e-3 and small["gain_db"] == pytest.approx(0, abs=0.1)
     assert sum(own["noise_budget"]["shares"].values()) == pytest.approx(1, abs=0.01)
     assert "it inverts" in " ".join(small["notes"])
+    config.write_text(config.read_text().replace("v(a) - v(b)", "0.01 * v(a, b)"))
     large = bioadc.measure(config=config, vpp=40e-3, points=1024).summary
     assert large["front_end"]["nonlinearity"] == pytest.approx((20 / 51.7) ** 2 / 4, rel=0.15)
-    assert "from linear" in " ".join(large["warnings"])
+    assert large["front_end"]["method"] == "transient"
+    assert large["harmonics_dbc"]["3"] == pytest.approx(20 * np.log10((20 / 51.7) ** 2 / 12), abs=1)
+    forced = bioadc.measure(
+        config=config, vpp=40e-3, points=1024, set={"front_end.method": "linear"}
+    )
+    assert "from linear" in " ".join(forced.summary["warnings"])
 
 
 MAKERS_MODEL = """A gain of 25 straight from the electrodes, with an amplifier in PSpice's words
@@ -288,4 +297,4 @@ def test_a_makers_model_runs_and_its_rails_fail_the_offset_check(changed, tmp_pa
     own = bioadc.convert(config=config, seconds=1).summary["front_end"]
     assert own["gain"] == pytest.approx(25, rel=1e-3) and own["nonlinearity"] < 1e-3
     assert set(own["noise_budget"]["shares"]) == {"r1", "r2", "r3"}
-    assert np.isnan(gain_with_offset(prepare(None, "ecg", config=config)))
+    assert gain_with_offset(prepare(None, "ecg", config=config)) < 0.01 * 0.5

@@ -131,8 +131,9 @@ def _power(done: Conversion) -> dict[str, Any]:
     events = 0
     if isinstance(done.chain.coding, EventCoding):
         events = sum(np.abs(np.diff(rows["code"])).sum() for rows in done.codes.chunks())
+    summary = done.run.summary
     power = chain_power(
-        done.chain, paper_of(done.chain), events / done.run.summary["input"]["seconds"]
+        done.chain, paper_of(done.chain), events / summary["input"]["seconds"], summary
     )
     values = (None,) * 3 if power is None else (power.watts, power.label, power.remark)
     return dict(zip(("power_w", "power_label", "power_remark"), values, strict=True))

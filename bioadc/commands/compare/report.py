@@ -33,7 +33,7 @@ def comparison_report(comparison: Comparison) -> str:
         _overlay(comparison, "Waveforms", np.ones(len(comparison.time_s), bool)),
         _overlay(comparison, "One beat", around_a_beat(comparison.time_s, comparison.input_mv)),
         *check_sections({name: each["checks"] for name, each in chains.items()}),
-        Section("Power", f"No analog model here draws a supply current. {power}."),
+        Section("Power", f"Only a netlist with `supplies` draws a current here. {power}."),
     ]
     notes = [note for each in chains.values() for note in each["notes"]]
     return render(

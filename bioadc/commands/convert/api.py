@@ -73,7 +73,7 @@ def convert(
     result: Run | ChannelRuns
     with nullcontext() if out is None else new_folder(out, inputs) as folder:
         if isinstance(source, Stimulus):
-            result = job.run(source, folder, export=export, progress=progress)
+            result = job.run(source, folder, export=export, progress=progress, keeps_part=True)
         else:
             result = convert_channels(
                 job, selection, source, folder, export=export, workers=workers, progress=progress

@@ -7,7 +7,7 @@ from bioadc.base.text import columns
 from bioadc.commands.convert.text import channel_rows, channels_text
 from bioadc.lab import flags
 from bioadc.lab.flags import Arguments, Result
-from bioadc.lab.text import conversion_figures, input_text, setup_text
+from bioadc.lab.text import conversion_figures, input_text, netlist_figures, setup_text
 
 EXAMPLES = (
     "bioadc convert mitdb/100 --chain sd-ciff --seconds 60 --out run",
@@ -51,6 +51,7 @@ def run(args: Arguments) -> Result:
         return Result(summary, "\n\n".join(tables))
     rows += [
         *conversion_figures(summary).items(),
+        *netlist_figures(summary).items(),
         ("Loop time", f"{summary['loop_seconds']:.2f} s"),
         report,
     ]

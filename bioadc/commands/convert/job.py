@@ -30,9 +30,15 @@ class Job:
         *,
         export: str | None = None,
         progress: bool = False,
+        keeps_part: bool = False,
     ) -> Run:
         done = run_conversion(
-            self.setup, source, folder=folder, block_size=self.block_size, progress=progress
+            self.setup,
+            source,
+            folder=folder,
+            block_size=self.block_size,
+            progress=progress,
+            keeps_part=keeps_part,
         )
         if done.run.beat_time_s is not None and self.record is not None:
             _score_beats(done.run, done.run.beat_time_s, self.record)

@@ -16,7 +16,7 @@ from bioadc.lab.pages.circuit import circuit_sections
 from bioadc.lab.pages.page import Section, parameter_section, render
 from bioadc.lab.pages.plots import ACROSS, ERROR, INK, INPUT, OUTPUT, SERIES, Plot
 from bioadc.lab.pages.traces import Envelope, around_a_beat, centred, thinned
-from bioadc.lab.text import conversion_figures, input_text, setup_text
+from bioadc.lab.text import conversion_figures, input_text, netlist_figures, setup_text
 
 _MOST_MARKERS = 1500
 _CLOSE_S, _CLOSE_SAMPLES = 0.4, (20, 4000)  # to either side
@@ -46,7 +46,7 @@ def conversion_report(done: Conversion) -> str:
         f"{chain.name}: {chain.title}",
         f"{input_text(summary)}; {setup_text(summary)}",
         sections,
-        figures=conversion_figures(summary),
+        figures=conversion_figures(summary) | netlist_figures(summary),
         warnings=summary["warnings"],
         notes=summary["notes"],
     )

@@ -17,7 +17,7 @@ from bioadc.cosim.chains import ChainLike
 from bioadc.cosim.chains.coding import CODE
 from bioadc.lab.inputs import files_read
 from bioadc.lab.instruments.bench import Bench
-from bioadc.lab.instruments.doubts import doubts
+from bioadc.lab.instruments.doubts import doubts, figures_near_model_error
 from bioadc.lab.instruments.figures import EXTRAS, chosen_extras, reading_power, tone_figures
 from bioadc.lab.instruments.finding import Curve
 from bioadc.lab.instruments.tones import Reading, ToneTest, read_checked
@@ -117,6 +117,7 @@ def _summary(bench: Bench, test: ToneTest, reading: Reading) -> dict[str, Any]:
         **_fidelity(reading),
         "loop_seconds": reading.capture.loop_seconds,
         **reading.capture.readings,
+        "near_model_error": figures_near_model_error(reading),
         "notes": [*method_notes(bench, test, reading), *power_notes(bench, reading)],
         "warnings": [*reading.capture.warnings, *doubts(reading), *repeat_warnings(reading)],
     }

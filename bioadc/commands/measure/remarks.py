@@ -7,8 +7,9 @@ from bioadc.cosim.chains.chain import Chain
 from bioadc.cosim.design.assembly import Assembly
 from bioadc.lab.instruments.bench import Bench
 from bioadc.lab.instruments.figures import merit_band_hz, reading_power
-from bioadc.lab.instruments.power import PARTIAL
+from bioadc.lab.instruments.power import PARTIAL, SIMULATED
 from bioadc.lab.instruments.tones import Reading, ToneTest
+from bioadc.lab.model_error import above_budget
 
 REPEATS_DB = 0.5
 
@@ -49,20 +50,24 @@ def method_notes(bench: Bench, test: ToneTest, reading: Reading) -> list[str]:
             f"{max(reading.others_db):.1f} dB",
         ]
     # The notes that every chain has are about its receiver, which the meter replaces.
-    return notes + [note for note in chain.notes() if note not in Chain.notes(chain)]
+    notes += [note for note in chain.notes() if note not in Chain.notes(chain)]
+    notes += reading.capture.notes
+    return notes + above_budget(chain, reading.capture.readings, reading.spectrum.noise_rms)
 
 
 def power_notes(bench: Bench, reading: Reading) -> list[str]:
     power = reading_power(reading)
     if power is None:
-        return ["no power is published for this circuit, so it has no figure of merit"]
+        has_netlist = {"converter", "front_end"} & reading.capture.readings.keys()
+        hint = "; name the netlist's `supplies` to have it measured" if has_netlist else ""
+        return [f"no power is published for this circuit, so it has no figure of merit{hint}"]
     if power.label == PARTIAL:
         return [f"{power.remark}, so there is no figure of merit"]
     if reading.record.stray:
         return [f"{power.remark}; a tone outside the band has no figure of merit"]
     band = format_si(merit_band_hz(reading), "Hz", 3)
     notes = [f"{power.remark}; the figures of merit take a band of {band}"]
-    if bench.chain != type(Assembly.of(bench.chain).base)():
+    if power.label != SIMULATED and bench.chain != type(Assembly.of(bench.chain).base)():
         notes.append("that power is the published circuit's, and does not follow your settings")
     return notes
 

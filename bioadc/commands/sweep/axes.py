@@ -17,6 +17,9 @@ from bioadc.cosim.design.table import USER_TABLES
 TONE_UNITS = {"tone": "Hz", "vpp": "V", "dbfs": "dB"}
 MOST_SETTINGS = 10_000
 
+#: The keys of a netlist whose values are names.
+_NAMED = ("corner", "solver", "method")
+
 #: Values by name: a sequence, `"1,2,5"`, `"FIRST:LAST:COUNT"` or `"FIRST:LAST:COUNT:log"`.
 Over = Mapping[str, str | Iterable[object]]
 
@@ -25,7 +28,7 @@ Over = Mapping[str, str | Iterable[object]]
 class Axis:
     name: str
     unit: str
-    values: tuple[Value, ...]
+    values: tuple[Value | str, ...]
 
 
 def read_axes(over: Over, chain: Chain) -> list[Axis]:
@@ -53,8 +56,11 @@ def _axis(name: str, given: str | Iterable[object], chain: Chain) -> Axis:
     entries = list(given) if isinstance(given, Iterable) else [given]
     if not 0 < len(entries) <= MOST_SETTINGS:
         raise BioadcError(f"--over {name} has {len(entries)} values; give 1 to {MOST_SETTINGS}")
-    if name in TONE_UNITS or in_design_file:
-        values: list[Value] = [_number(name, each, units[name]) for each in entries]
+    values: list[Value | str]
+    if in_design_file and name.partition(".")[2] in _NAMED and not all(map(_is_number, entries)):
+        values = [str(each).strip() for each in entries]
+    elif name in TONE_UNITS or in_design_file:
+        values = [_number(name, each, units[name]) for each in entries]
     else:
         values = [chain.with_settings({name: each}).values()[name] for each in entries]
     return Axis(name, units[name], tuple(dict.fromkeys(values)))
@@ -74,6 +80,10 @@ def _span(name: str, text: str, unit: str) -> list[float]:
         raise BioadcError(f"--over {name} passes 0, which a log scale cannot; drop :log")
     values = (np.geomspace if parts[3:] else np.linspace)(first, last, int(parts[2]))
     return [float(f"{value:.12g}") for value in values]  # 0.3, not 0.30000000000000004
+
+
+def _is_number(given: object) -> bool:
+    return isinstance(given, Real) or str(given).strip()[:1] in "+-.0123456789"
 
 
 def _number(name: str, given: object, unit: str) -> float:

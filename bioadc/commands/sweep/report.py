@@ -81,9 +81,12 @@ def _curves(summary: Summary, figures: Sequence[str]) -> Plot:
     with_yield = "yield" in summary and summary["chips"] is not None
     ylabels = [LABELS[figure].axis for figure in figures] + (["yield, %"] if with_yield else [])
     plot = Plot(f"{name}, {axis['unit']}".rstrip(", "), *ylabels, height=_PANEL_PIXELS)
-    x = np.array(axis["values"], float)
+    has_words = any(isinstance(each, str) and each != "inf" for each in axis["values"])
+    x = np.arange(len(axis["values"])) if has_words else np.array(axis["values"], float)
     order, lines = np.argsort(x), len(summary["groups"]) // len(x)
     x = _scale(plot.x, x[order])
+    if has_words:
+        plot.x.names = dict(enumerate(map(str, axis["values"])))
     for line, colour in zip(range(lines), cycle(SERIES)):
         groups = [summary["groups"][index * lines + line] for index in order]
         cells = setting_cells(summary, groups[0])[1:]

@@ -11,7 +11,7 @@ from bioadc.commands.sweep.points import Outcome, Point
 from bioadc.commands.sweep.statistics import Columns, Limit, describe, yield_of
 from bioadc.lab.instruments.bench import Bench
 from bioadc.lab.instruments.figures import EXTRAS, TONE_FIGURES
-from bioadc.lab.instruments.power import chain_power
+from bioadc.lab.instruments.power import SIMULATED, chain_power
 
 
 def tabulate(
@@ -21,6 +21,8 @@ def tabulate(
     table = {name: np.repeat([row[name] for row in settings], each) for name in settings[0]}
     table["seed"] = np.array([job.bench.setup.seed for job in jobs])
     more = [figure for name in jobs[0].extras for figure in EXTRAS[name].figures]
+    if any("analog_power_w" in outcome for outcome in outcomes):
+        more.append("analog_power_w")
     for figure in ("tone_hz", *TONE_FIGURES, *more):
         table[figure] = np.array([outcome.get(figure) for outcome in outcomes], float)
     if limits:
@@ -38,6 +40,7 @@ def summarise(
     table: Columns,
 ) -> dict[str, Any]:
     count, power = len(table["seed"]), chain_power(base.chain, base.paper)
+    label = SIMULATED if "analog_power_w" in table else power and power.label
     each = count // len(settings)
     groups = [
         {
@@ -60,7 +63,7 @@ def summarise(
         "also": first.extras,
         "at_least": {limit.figure: limit.bound for limit in limits if limit.is_floor},
         "at_most": {limit.figure: limit.bound for limit in limits if not limit.is_floor},
-        "power_label": power.label if power else None,
+        "power_label": label,
         "count": count,
         **yield_of(table),
         "groups": groups,

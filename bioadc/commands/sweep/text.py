@@ -6,6 +6,7 @@ from typing import Any
 from bioadc.base.text import counted, number, value_text
 from bioadc.base.units import format_si
 from bioadc.lab.instruments.labels import LABELS
+from bioadc.lab.instruments.power import SIMULATED
 from bioadc.lab.text import setup_text
 
 Summary = Mapping[str, Any]
@@ -28,14 +29,15 @@ def sweep_text(summary: Summary) -> str:
 def shown_figures(summary: Summary) -> list[str]:
     """The main figures, and those that were asked for, if any point has them."""
     gain = ["gain_db"] if "tone" in summary["over"] else []
-    wanted = [*_ALWAYS, *gain, *summary["at_least"], *summary["at_most"], *_OF_EXTRAS]
+    power = ["power_w", "schreier_db"] if summary["power_label"] == SIMULATED else []
+    wanted = [*_ALWAYS, *gain, *power, *summary["at_least"], *summary["at_most"], *_OF_EXTRAS]
     present = {figure for group in summary["groups"] for figure in group["percentiles"]}
     return [figure for figure in dict.fromkeys(wanted) if figure in present]
 
 
 def setting_cells(summary: Summary, group: Summary) -> list[str]:
     return [
-        value_text(float(value) if isinstance(value, str) else value, summary["over"][name]["unit"])
+        value if isinstance(value, str) else value_text(value, summary["over"][name]["unit"])
         for name, value in group["setting"].items()
     ]
 

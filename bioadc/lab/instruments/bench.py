@@ -1,7 +1,7 @@
 """One chip, set up as its paper measured it, and what it puts out for a signal."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any, Self
@@ -33,8 +33,10 @@ class Capture:
     codes: Codes
     clipped_fraction: float
     loop_seconds: float
-    readings: dict[str, float]
+    readings: dict[str, Any]
     warnings: list[str]
+    notes: Sequence[str] = ()
+    interrupted: bool = False
 
     def between(self, start_s: float, stop_s: float) -> Codes:
         first, stop = np.searchsorted(self.codes["time_s"], [start_s, stop_s])
@@ -99,7 +101,10 @@ class Bench:
         }
         return self.changed(chain=self.chain.with_settings(changes)) if changes else self
 
-    def capture(self, signal: Signal, seconds: float, advance: Advance = bool) -> Capture:
+    def capture(
+        self, signal: Signal, seconds: float, advance: Advance = bool, *, keeps_part: bool = False
+    ) -> Capture:
+        """With `keeps_part`, Ctrl-C ends a slow run early, and the capture is `interrupted`."""
         simulation = self.shared().setup.simulation(signal, min(seconds, _LONGEST_S))
         fastest_hz = max(simulation.rate_hz, simulation.coding.rate_hz)
         if seconds > _LONGEST_S or (seconds + 2 * simulation.margin_s) * fastest_hz > _MOST_STEPS:
@@ -109,10 +114,12 @@ class Bench:
                 "band, or fewer --points"
             )
         blocks, done_s = [], 0.0
-        for block in simulation.codes(self.setup.engine):
+        for block in simulation.codes(self.setup.engine, keeps_part=keeps_part):
             blocks.append(block)
             advance((simulation.seconds_done - done_s) / seconds)
             done_s = simulation.seconds_done
+        if not blocks:
+            raise KeyboardInterrupt
         review = self.chain.review(simulation.loop, simulation.front_end)
         return Capture(
             self.chain,
@@ -122,6 +129,8 @@ class Bench:
             simulation.loop_seconds,
             review.readings,
             [*filter(None, [clipping_warning(simulation)]), *review.warnings],
+            review.notes,
+            simulation.interrupted,
         )
 
 

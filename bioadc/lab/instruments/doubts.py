@@ -6,14 +6,51 @@ import numpy as np
 
 from bioadc.base.units import format_si
 from bioadc.lab.instruments.bitstream import has_modulator
+from bioadc.lab.instruments.labels import LABELS
 from bioadc.lab.instruments.tones import Reading, fastest_tone_hz
+from bioadc.lab.model_error import is_near_model_error, near_model_error
 
 _CUT_DB, _ASTRAY_DB, _SEEN_DB = -3.0, 6.0, 3.0
 
 
 def doubts(reading: Reading) -> list[str]:
-    found = (_cut_noise(reading), _wild_polynomial(reading), _slewing(reading), _lost_tone(reading))
+    found: tuple[str | None, ...] = (
+        _cut_noise(reading),
+        _wild_polynomial(reading),
+        _slewing(reading),
+        _lost_tone(reading),
+    )
+    found += (_uncertain_figures(reading), _interruption(reading))
     return [each for each in found if each]
+
+
+def figures_near_model_error(reading: Reading) -> list[str]:
+    """Those that rest on a level which the model's own error could have made."""
+    spectrum, tone_v = reading.spectrum, reading.spectrum.tone_amplitude / math.sqrt(2)
+    below_tone_db = {
+        **dict.fromkeys(("sndr_db", "enob"), spectrum.sndr_db),
+        **dict.fromkeys(("snr_db", "noise_uv"), spectrum.snr_db),
+        "sfdr_db": spectrum.sfdr_db,
+        "thd_db": spectrum.thd_db and -spectrum.thd_db,
+    }
+    chain, readings = reading.bench.chain, reading.capture.readings
+    return [
+        name
+        for name, decibels in below_tone_db.items()
+        if decibels and is_near_model_error(chain, readings, tone_v * 10 ** (-decibels / 20))
+    ]
+
+
+def _uncertain_figures(reading: Reading) -> str | None:
+    if not (names := [LABELS[name].name for name in figures_near_model_error(reading)]):
+        return None
+    return near_model_error(reading.bench.chain, reading.capture.readings, names)
+
+
+def _interruption(reading: Reading) -> str | None:
+    if not reading.capture.interrupted:
+        return None
+    return f"the run was interrupted, so the record has only {reading.record.points} points"
 
 
 def _cut_noise(reading: Reading) -> str | None:

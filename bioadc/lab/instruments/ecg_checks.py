@@ -59,17 +59,19 @@ def ecg(bench: Bench, _: ToneTest, chips: int = SEEDS) -> Finding:
     )
     figures = dict(zip(FIGURES, values, strict=True))
     lacking = [name for name, value in figures.items() if math.isnan(value)]
-    notes = [f"{LABELS[name].name} has no value: {_WHY_NONE.get(name, _LOST)}" for name in lacking]
-    if "front_end" in bench.chain.front_end():
-        notes.append("the step does not see that linear filter saturate")
+    why = _WHY_NONE if bench.chain.port.is_rejection_known else _WHY_NONE | _NO_COMMON_MODE
+    notes = [f"{LABELS[name].name} has no value: {why.get(name, _LOST)}" for name in lacking]
     return Finding(figures | dict.fromkeys(lacking), {}, (CAVEAT, *notes), {"checks": checks})
 
 
 _LOST = "a tone of 1 mVpp clips, or does not show in the output"
 _WHY_NONE = {
-    "offset_gain_percent": "the tone is lost, or a netlist is far from linear with that offset",
+    "offset_gain_percent": "the tone is lost, or front_end.method hides a netlist's saturation",
     "mains_rejection_db": "the electrodes are left out, or the tone is lost",
     "recovery_s": "the tone does not come back",
+}
+_NO_COMMON_MODE = {
+    "mains_rejection_db": "it needs front_end.electrodes or front_end.common_mode",
 }
 
 

@@ -82,15 +82,18 @@ def gain_and_noise(setup: Setup) -> tuple[float, float]:
 
 def gain_with_offset(setup: Setup) -> float:
     run = _run(setup, _tone(5) + _OFFSET_MV)
-    share = run.summary.get("front_end", {}).get("nonlinearity", 0.0)
-    if not setup.chain.adc_only and (share is None or share > _FAR_FROM_LINEAR):
-        return math.nan  # a netlist runs as a linear filter, which would pass regardless
+    netlist = run.summary.get("front_end", {})
+    share = netlist.get("nonlinearity")
+    if netlist.get("method") == "linear" and (share is None or share > _FAR_FROM_LINEAR):
+        return math.nan  # it was made to run as a linear filter, which would pass regardless
     return _fit(run.output_mv[2 * _RATE_HZ :], _REFERENCE_HZ)[0]
 
 
 def mains_rejection_db(setup: Setup) -> float:
     """From common mode to the output, a notch included, at the first level that does not clip."""
-    for peak in () if setup.chain.adc_only else _MAINS_V:
+    if setup.chain.adc_only or not setup.chain.port.is_rejection_known:
+        return math.nan
+    for peak in _MAINS_V:
         chain = setup.chain.with_settings({**_ONE_POOR_CONTACT, "electrodes.mains": peak})
         run = _run(replace(setup, chain=chain), _tone(4))  # the tone dithers the hum
         rest = _fit(run.output_mv[_RATE_HZ:], _REFERENCE_HZ)[1]

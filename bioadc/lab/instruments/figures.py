@@ -76,6 +76,7 @@ def tone_figures(reading: Reading) -> dict[str, float | None]:
         "bits_per_second": rate_hz * capture.coding.bits,
         "clipped_fraction": capture.clipped_fraction,
         **_merit(reading),
+        **{name: each for name, each in capture.readings.items() if name == "analog_power_w"},
     }
 
 
@@ -94,7 +95,8 @@ def merit_band_hz(reading: Reading) -> float:
 def reading_power(reading: Reading) -> Power | None:
     crossing = isinstance(reading.capture.coding, EventCoding)
     bench = reading.bench
-    return chain_power(bench.chain, bench.paper, reading.events_per_second if crossing else 0.0)
+    events = reading.events_per_second if crossing else 0.0
+    return chain_power(bench.chain, bench.paper, events, reading.capture.readings)
 
 
 def _merit(reading: Reading) -> dict[str, float | None]:

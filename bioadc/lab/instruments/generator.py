@@ -52,4 +52,6 @@ class Tone:
             detuning = abs(complex(pole.real, abs(pole.imag) - omega))
             transient = abs(pole) / detuning / max((detuning * self.fade_s / math.pi) ** 2 - 1, 1)
             wait = max(wait, math.log(transient / tolerance) / -pole.real)
-        return self.fade_s + wait + 2 * chain.coding.latency_s
+        # Once is the least, as the words' times have their latency taken out.
+        latencies = 2 if math.isinf(chain.affordable_s) else 1
+        return self.fade_s + wait + latencies * chain.coding.latency_s

@@ -74,6 +74,8 @@ def measured_figures(summary: Mapping[str, Any]) -> dict[str, str]:
         texts["sndr_db"] += f" (median; {min(readings):.1f} to {max(readings):.1f})"
     if "power_w" in texts:
         texts["power_w"] += f" ({summary['power_label']})"
+    for name in texts.keys() & set(summary.get("near_model_error", ())):
+        texts[name] += " (near the model's error)"
     return {LABELS[name].name: text for name, text in texts.items()}
 
 

@@ -1,11 +1,13 @@
-"""A chain's power. It comes from the paper, and its label says how."""
+"""A chain's power. It comes from a netlist's supplies or from the paper, and its label says how."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from bioadc.cosim.chains.chain import Chain
 from bioadc.lab.instruments.method import Method
 
-PUBLISHED, FITTED, PARTIAL = "published", "fitted", "partial"
+PUBLISHED, FITTED, PARTIAL, SIMULATED = "published", "fitted", "partial", "simulated"
 
 
 @dataclass(frozen=True)
@@ -15,8 +17,18 @@ class Power:
     remark: str
 
 
-def chain_power(chain: Chain, paper: Method, events_per_second: float = 0.0) -> Power | None:
-    """None for a chain without a paper, or resized from it. An event is a level crossed."""
+def chain_power(
+    chain: Chain, paper: Method, events_per_second: float = 0.0, readings: Mapping[str, Any] = {}
+) -> Power | None:
+    """None for a chain with no supplies and no paper, or resized from its paper.
+
+    `readings` are a run's. An event is a level crossed.
+    """
+    if (drawn := readings.get("analog_power_w")) is not None:
+        parts = [n for n in ("front_end", "converter") if (readings.get(n) or {}).get("power_w")]
+        covered = " and ".join(f"the {name.replace('_', ' ')}" for name in parts) or "the netlist"
+        label = SIMULATED if drawn > 0 else PARTIAL
+        return Power(drawn, label, f"power is that of the supplies of {covered} alone")
     supply = paper.supply
     if supply is None or (chain.preset == "diagnostic" and chain.diagnostic):
         return None

@@ -30,6 +30,7 @@ _CELL_REACH = 2  # steps by which a peak can pass its last level, hysteresis inc
 _STRAY_POINTS_A_CYCLE, _LOWEST_ALIAS = 64, 0.02  # the second as a share of the band
 _POINTS = range(64, 2**22 + 1)
 _FEWEST_POINTS, _FEWEST_CYCLES, _CYCLES_IF_SLOW = 4096, 16, 4
+_FADE_CYCLES_IF_SLOW = (0.5, 2.0, 8.0)
 _HIGHEST_DEFAULT_DBFS, _DBFS_RANGE = -0.2, (-200.0, 60.0)
 
 
@@ -161,6 +162,9 @@ def plan_record(bench: Bench, test: ToneTest) -> RecordPlan:
     # A generator is not locked to the chip's clock, so each seed meets it at another phase.
     phase = np.random.default_rng(bench.setup.seed).uniform(0, 2 * np.pi)
     tone = Tone(hz, test.vpp, phase)
+    if math.isfinite(chain.affordable_s):  # every clock of the run-in costs
+        fades = (replace(tone, fade_cycles=cycles) for cycles in _FADE_CYCLES_IF_SLOW)
+        tone = min(fades, key=lambda each: _settled_s(bench, each))
     return RecordPlan(tone, rate_hz, points, band, _settled_s(bench, tone), stray)
 
 
@@ -170,8 +174,10 @@ def _settled_s(bench: Bench, tone: Tone) -> float:
     return tone.settled_s(chain, tolerance) + (warm_up(chain.values(), tone.hz) if warm_up else 0)
 
 
-def read_tone(bench: Bench, test: ToneTest, advance: Advance = bool) -> Reading:
-    """One record of one chip."""
+def read_tone(
+    bench: Bench, test: ToneTest, advance: Advance = bool, *, keeps_part: bool = False
+) -> Reading:
+    """One record of one chip. With `keeps_part`, Ctrl-C shortens a slow one."""
     bench = bench.for_tone(test.hz)
     record = plan_record(bench, test)
     signal, coding = record.tone.signal, bench.chain.coding
@@ -185,7 +191,13 @@ def read_tone(bench: Bench, test: ToneTest, advance: Advance = bool) -> Reading:
         )
         signal = OnFinerGrid(signal.volts, 0.0, words * coding.rate_hz)
     # The polynomial needs crossings beyond the record's end.
-    capture = bench.capture(signal, record.stop_s + 1 / record.tone.hz, advance)
+    is_spared = math.isfinite(bench.chain.affordable_s) and not isinstance(coding, EventCoding)
+    seconds = record.stop_s + 1 / (record.rate_hz if is_spared else record.tone.hz)
+    capture = bench.capture(signal, seconds, advance, keeps_part=keeps_part and is_spared)
+    if capture.interrupted:
+        record = replace(record, points=len(capture.between(record.start_s, record.stop_s)))
+        if record.seconds * record.tone.hz < _CYCLES_IF_SLOW or record.points < _POINTS[0] // 2:
+            raise KeyboardInterrupt
     return _analyse(bench, record, capture, test.orders)
 
 
@@ -209,7 +221,7 @@ def read_checked(bench: Bench, test: ToneTest, advance: Advance = bool) -> Readi
     bench = bench.for_tone(test.hz)
     first = plan_record(bench, test)
     if first.stray or math.isfinite(bench.chain.affordable_s):
-        return read_tone(bench, test, advance)
+        return read_tone(bench, test, advance, keeps_part=True)
     switch_s = first.stop_s + 2 * bench.chain.coding.latency_s + 1 / first.tone.hz
     # A tonal loop repeats itself exactly for the same tone, so take a neighbouring one.
     nearby = first.tone.hz - 2 / first.seconds
@@ -248,7 +260,7 @@ def _analyse(
             band_hz=record.band_hz,
             tone_hz=record.alias_hz,
             full_scale=bench.full_scale_vpp,
-            coherent=True,
+            coherent=not capture.interrupted,
         )
         return Reading(bench, record, capture, times, volts, spectrum, order)
 

@@ -1,12 +1,14 @@
 import numpy as np
 import pytest
 
-from bioadc.analog_models.circuit.cards import read_deck
-from bioadc.analog_models.circuit.native import native_loop
-from bioadc.analog_models.circuit.ngspice import library
-from bioadc.analog_models.circuit.ngspice_loop import ngspice_loop
-from bioadc.analog_models.circuit.wiring import Probe, Sense, Wiring
+from bioadc.analog_models.circuit.bench.wiring import Sense, Wiring
+from bioadc.analog_models.circuit.native.loop import native_loop
+from bioadc.analog_models.circuit.ngspice.loop import NgspiceLoop
+from bioadc.analog_models.circuit.ngspice.session import library
+from bioadc.analog_models.circuit.spice.deck import Edits, read_deck
+from bioadc.analog_models.circuit.spice.sums import Sum
 from bioadc.analog_models.loop import Status
+from bioadc.cosim.design.solvers import linear_start
 
 
 @pytest.fixture
@@ -17,9 +19,9 @@ def needs_ngspice():
 
 @pytest.fixture
 def deck(tmp_path):
-    def read(text):
+    def read(text, **edits):
         (tmp_path / "t.cir").write_text(text, encoding="utf-8")
-        return read_deck(tmp_path / "t.cir", tmp_path)
+        return read_deck(tmp_path / "t.cir", tmp_path, Edits(**edits))
 
     return read
 
@@ -29,7 +31,7 @@ def wire(deck):
     """A netlist with a source `vin` and a node `out`, on a clock of 100 kHz."""
 
     def wiring(text, drives=(), offset=0.0, **more):
-        sense = Sense("comparator", 0, Probe((("out", 1.0),)), offset=offset)
+        sense = Sense("comparator", 0, Sum((("out", 1.0),)), offset=offset)
         return Wiring(deck(text), (), "vin", 100e3, 1.0, tuple(drives), (sense,), **more)
 
     return wiring
@@ -39,11 +41,17 @@ class Bench:
     """Steps a circuit without any RTL."""
 
     def __init__(self, wiring, solver="native", peak=0.0, seed=0, **options):
-        make = native_loop if solver == "native" else ngspice_loop
-        self.loop = loop = make(wiring, np.random.default_rng(seed), **options)
+        self.loop = loop = self.new_loop(wiring, solver, seed, **options)
         loop.set_grid(20e3)
         loop.load(peak * wiring.full_scale * np.sin(2 * np.pi * np.arange(60_000) / 20))
         self._step = loop.stepper()
+
+    @staticmethod
+    def new_loop(wiring, solver, seed=0, **options):
+        rng = np.random.default_rng(seed)
+        if solver == "native":
+            return native_loop(wiring, rng)
+        return NgspiceLoop.of(wiring, rng, linear_start(wiring), **options)
 
     def clock(self, **pins):
         for name, level in pins.items():
@@ -63,5 +71,5 @@ class Bench:
 
 @pytest.fixture
 def bench(monkeypatch):
-    monkeypatch.setattr("bioadc.analog_models.circuit.clocked._SHORTEST_PHASE", 2.0)
+    monkeypatch.setattr("bioadc.analog_models.circuit.native.clocked._SHORTEST_PHASE", 2.0)
     return Bench

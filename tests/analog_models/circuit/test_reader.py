@@ -9,9 +9,10 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from bioadc.analog_models.circuit.cards import Unsupported, read_deck
-from bioadc.analog_models.circuit.clocked import ClockedCircuit
-from bioadc.analog_models.circuit.netlist import flatten
+from bioadc.analog_models.circuit.devices.circuit import read_circuit
+from bioadc.analog_models.circuit.native.clocked import ClockedCircuit
+from bioadc.analog_models.circuit.spice.cards import Unsupported
+from bioadc.analog_models.circuit.spice.deck import read_deck
 from bioadc.base.errors import BioadcError
 
 EXPRESSIONS = """-2**2; 2^3^2; (-2)**3; pow(-2,3); pwr(-2,3); 2*-3**2; 1-2^2; 7%4; nint(2.5); int(-1.5);
@@ -74,7 +75,7 @@ def test_a_netlist_means_what_it_means_to_ngspice(name, wire, tmp_path):
 def test_expressions_mean_what_they_mean_to_ngspice(deck, tmp_path):
     sources = [f"V{n} n{n} 0 {{{each.strip()}}}" for n, each in enumerate(EXPRESSIONS.split(";"))]
     head = "t\n.param a=5\n.func f(x,y) {x*y+a}\n.param g(x)={x*x}\n"
-    elements = flatten(deck(head + "\n".join(sources))).elements.values()
+    elements = read_circuit(deck(head + "\n".join(sources))).devices.values()
     theirs = by_ngspice(tmp_path)
     for each in elements:
         assert each.value == pytest.approx(theirs[each.nodes[0]], rel=1e-5), each.card.text
@@ -83,14 +84,14 @@ def test_expressions_mean_what_they_mean_to_ngspice(deck, tmp_path):
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "latin-1"])
 def test_a_file_reads_as_editors_save_it(tmp_path, encoding):
     (tmp_path / "a.net").write_text("* µ\nC1\ta 0 2.2µF\n.backanno\n", encoding, newline="\r\n")
-    assert flatten(read_deck(tmp_path / "a.net", tmp_path)).elements["c1"].value == 2.2e-6
+    assert read_circuit(read_deck(tmp_path / "a.net", tmp_path)).devices["c1"].value == 2.2e-6
 
 
 def test_what_ltspice_writes_becomes_plain_parts(deck):
     text = """t\nV1 a 0 SINE(1 1 50) Rser=50 Cpar=0\nR1 a b 1k tol=1 pwr=0.1 noiseless TC=1m, 2u
 C1 b 0 1u V=50 Irms=0 Rser=2 Lser=1n Rpar=1G mfg="A B" pn="x"\nXU1 b c amp Aol=100K
 .subckt amp 1 2\nE1 2 0 1 0 {Aol}\n.ends"""
-    found = flatten(deck(text), taken=["v1"]).elements
+    found = read_circuit(deck(text), taken=("v1",)).devices
     assert {name: (*each.nodes[:2], each.value) for name, each in found.items()} == {
         "v1": ("v1_rser", "0", 1),
         "rser_v1": ("a", "v1_rser", 50),

@@ -8,10 +8,9 @@ import numpy as np
 import pytest
 from scipy.special import ndtr
 
-from bioadc.analog_models.circuit import native
-from bioadc.analog_models.circuit.clocked import ClockedCircuit
-from bioadc.analog_models.circuit.ngspice_loop import ngspice_loop
-from bioadc.analog_models.circuit.wiring import Drive
+from bioadc.analog_models.circuit.bench.wiring import Drive
+from bioadc.analog_models.circuit.native import loop as native
+from bioadc.analog_models.circuit.native.clocked import ClockedCircuit
 from bioadc.analog_models.loop import Status
 from bioadc.base.errors import BioadcError
 from bioadc.base.units import BOLTZMANN
@@ -26,7 +25,7 @@ SAMPLER = """t\nVin in 0 0\nVp p 0 PULSE(0 1 0 1n 1n 5u 10u)\nS1 in out p 0 m\nC
 
 def variance_at_the_sense(wiring):
     circuit = ClockedCircuit(wiring, {})
-    return circuit.clock(0, 0, circuit.switching.at_start).spread[-1, -1]
+    return circuit.clock(0, 0, circuit.switching.at_start).noise_covariance[-1, -1]
 
 
 @pytest.mark.parametrize("ron", ["1m", "1", "1k", "300k"])
@@ -161,9 +160,7 @@ def test_a_source_is_driven_whatever_its_name(needs_ngspice, wire, bench, name):
 @pytest.mark.parametrize("solver", ["native", "ngspice"])
 def test_a_clock_may_span_many_blocks_of_input(needs_ngspice, wire, bench, solver):
     wiring = replace(wire("t\nVin in 0 0\nR1 in out 1k\nC1 out 0 1u", noisy=False), clock_hz=1e3)
-    loop = (native.native_loop if solver == "native" else ngspice_loop)(
-        wiring, np.random.default_rng(0)
-    )
+    loop = bench.new_loop(wiring, solver)
     loop.set_grid(100e3)
     step = loop.stepper()
     for block in np.split(np.arange(210) / 100e3 * 100, 30):  # 100 V/s, into 1 ms
@@ -222,7 +219,7 @@ def test_a_failure_of_ngspice_is_one_line(needs_ngspice, wire, bench, lines, mes
 def test_a_crash_of_ngspice_is_one_line(needs_ngspice, wire, bench):
     run = bench(wire("t\nVin in 0 0\nR1 in out 1k"), "ngspice")
     run.clock()
-    run.loop._ngspice._process.kill()
+    run.loop.transient.ngspice._process.kill()
     with pytest.raises(BioadcError, match="ngspice crashed"):
         run.clock()
 

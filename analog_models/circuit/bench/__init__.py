@@ -1,0 +1,1 @@
+"""What every solver shares: the input, drives, senses, limits, swings and supply power."""

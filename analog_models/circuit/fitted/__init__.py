@@ -1,0 +1,1 @@
+"""The fitted solver: a map from one clock edge to the next, fitted to ngspice's clocks."""

@@ -1,0 +1,1 @@
+"""A netlist between the electrodes and the converter: its analysis, and the ways to run it."""

@@ -1,0 +1,1 @@
+"""The native solver: exact steps of circuits that are linear between two switchings."""

@@ -1,0 +1,1 @@
+"""SPICE text in, a flat netlist out."""
