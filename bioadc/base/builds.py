@@ -41,7 +41,7 @@ def cached(kind: str, inputs: Sequence[str], build: Callable[[Path], object]) ->
 
 @cache
 def source_digest(*folders: Path) -> str:
-    """Of every Python file in them."""
+    """A hash of every Python file in these folders."""
     sources = (source for folder in folders for source in sorted(folder.rglob("*.py")))
     return hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()[:16]
 

@@ -5,7 +5,7 @@ from difflib import get_close_matches
 
 
 class BioadcError(Exception):
-    """Something the user can mend. The message is one line: the cause, then the mend."""
+    """Something the user can fix. The message is one line: the cause, then the fix."""
 
 
 def unknown(kind: str, name: str, known: Iterable[str], *, otherwise: str = "") -> BioadcError:
@@ -14,10 +14,10 @@ def unknown(kind: str, name: str, known: Iterable[str], *, otherwise: str = "") 
     nearest = get_close_matches(name.lower(), choices, n=1, cutoff=0.6)
     if nearest:
         return BioadcError(f"no {kind} {name!r}; did you mean {choices[nearest[0]]!r}?")
-    mend = otherwise or f"choose from {', '.join(choices.values())}"
-    return BioadcError(f"no {kind} {name!r}; {mend}")
+    advice = otherwise or f"choose from {', '.join(choices.values())}"
+    return BioadcError(f"no {kind} {name!r}; {advice}")
 
 
 def install_extra(name: str) -> str:
-    """By its path: the project is not on PyPI, where its name would fetch a stranger's package."""
+    """How to install an extra. The project is not on PyPI, so its name would fetch another."""
     return f"in bioadc's source folder, run pip install '.[{name}]'"

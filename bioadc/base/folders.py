@@ -58,14 +58,14 @@ def new_folder(out: PathLike, inputs: Iterable[PathLike] = ()) -> Iterator[Path]
 
 
 def _put_back(scratch: Path) -> None:
-    """The folder that was moved aside, if nothing has taken its place."""
+    """Restore the folder that was moved aside, if nothing has taken its place."""
     for old in scratch.glob("old/*") if (scratch / "new").exists() else ():
         if not (scratch.parent / old.name).exists():
             old.rename(scratch.parent / old.name)
 
 
 def write_report(folder: Path, page: str) -> None:
-    """A file's name on the page may not be valid Unicode."""
+    """Write `report.html`. A file's name on the page may not be valid Unicode."""
     (folder / "report.html").write_text(page, encoding="utf-8", errors="replace")
 
 
@@ -119,7 +119,7 @@ def _is_ours(summary: Mapping[str, Any]) -> bool:
 
 
 def _lies_in(given: PathLike, folder: Path) -> bool:
-    """Also by a link, and for the other files of a record that `given` names."""
+    """Whether `given`, or another file of its record, is in `folder`. Links are followed."""
     path = Path(given).expanduser()
     stems = {path.name, path.stem}
     siblings = [each for stem in stems for each in path.parent.glob(f"{glob.escape(stem)}.*")]

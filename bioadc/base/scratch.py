@@ -19,7 +19,7 @@ _LOCK, _HELD = "bioadc.lock", "bioadc.held"
 
 @contextmanager
 def naming_a_full_folder() -> Iterator[None]:
-    """Around writes to the temporary folder, which the user has never named."""
+    """Name the temporary folder in the error if it is full, as the user never chose it."""
     try:
         yield
     except OSError as error:
@@ -32,7 +32,7 @@ def naming_a_full_folder() -> Iterator[None]:
 
 
 def nameless_file(owner: object) -> BufferedRandom:
-    """It lasts as long as `owner`. The system removes it however the process ends."""
+    """A temporary file that lasts as long as `owner`, and never outlives the process."""
     with naming_a_full_folder():
         file = tempfile.TemporaryFile(prefix="bioadc-")
     weakref.finalize(owner, _close, file)

@@ -36,7 +36,7 @@ class Spool:
             self._length += len(rows)
 
     def extend(self, chunks: Iterable[Rows]) -> range:
-        """Gives the rows that they took."""
+        """Append the chunks, and return the range of rows that they fill."""
         first = self._length
         for rows in chunks:
             self.append(rows)

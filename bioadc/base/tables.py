@@ -9,7 +9,7 @@ from bioadc.base.folders import plain
 
 
 def write_columns(path: Path, columns: Mapping[str, Any]) -> None:
-    """A figure that has no value is an empty cell."""
+    """Write a CSV file. A figure that has no value is an empty cell."""
     with path.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(columns)
@@ -18,7 +18,7 @@ def write_columns(path: Path, columns: Mapping[str, Any]) -> None:
 
 
 def _cell(value: object) -> object:
-    """A spreadsheet would run text that starts like a formula."""
+    """Escape text that a spreadsheet would run as a formula."""
     if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r")):
         return value if _is_number(value) else f"'{value}"
     return value

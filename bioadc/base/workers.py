@@ -63,7 +63,7 @@ def _run(function: Callable[[Job], Result], index: int, job: Job) -> tuple[int, 
 
 
 def _serve(parent: int) -> None:
-    """Leave interrupts to the parent, and end when it does: one that is killed tells no one."""
+    """Leave interrupts to the parent, and exit when it does, even if it is killed."""
 
     def follow() -> None:
         while os.getppid() == parent:
@@ -145,7 +145,7 @@ def _on_cluster(
 
 
 def _as_completed(client: Any, futures: Sequence[Any], address: str) -> Iterator[Any]:
-    """Dask's own waits for ever for a cluster that has lost its last worker."""
+    """Dask's own version waits for ever if a cluster has lost its last worker."""
     finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
     for future in futures:
         future.add_done_callback(finished.put)

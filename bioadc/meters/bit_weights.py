@@ -10,7 +10,7 @@ _FEWEST_SAMPLES_A_BIT = 32
 
 
 def fit_weights(bits: Array, cycles: float) -> Array:
-    """Those that make the sum nearest to a sine of about so many cycles. Their scale is arbitrary.
+    """The weights that bring the sum nearest to a sine of about `cycles`, on any scale.
 
     `bits` has a row for each sample. A row in which all are low or all are high may be clipped.
     """

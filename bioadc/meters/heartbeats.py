@@ -103,7 +103,7 @@ def _around(values: Floats, centres: Indices, offsets: Indices) -> Floats:
 
 
 def _smoothed(values: Floats, rate_hz: float) -> Floats:
-    """Without noise and a converter's staircase, which would decide where the peak lies."""
+    """Smooth away noise and a converter's steps, which would otherwise move the peak."""
     return signal.sosfiltfilt(signal.butter(2, _PEAK_BAND_HZ, fs=rate_hz, output="sos"), values)
 
 
@@ -141,7 +141,7 @@ def _detect(leads: Floats, rate_hz: float) -> tuple[Indices, int, float]:
 
 
 def _is_ecg(lead: Floats, envelope: Floats, peaks: Indices, rate_hz: float) -> bool:
-    """Heartbeats come at a heart's pace, stand out from what lies between, and look alike."""
+    """Whether the peaks come at a heart's rate, stand out from the rest, and look alike."""
     interval_s = np.median(np.diff(peaks)) / rate_hz
     stands_out = np.median(envelope.take(peaks, mode="clip")) > 3 * np.quantile(envelope, 0.25)
     beats = signal.detrend(_around(lead, peaks, _offsets(-0.1, 0.15, rate_hz)))

@@ -90,7 +90,7 @@ def _code_range(values: Array, bits: int) -> tuple[int, int]:
 
 
 def _share_below(values: Array) -> Array:
-    """Of the samples, below each edge between two codes."""
+    """The share of the samples below each edge between two codes."""
     needed = _FEWEST_HITS * (int(np.ptp(values)) + 1)
     if len(values) < needed:
         raise BioadcError(f"{len(values)} codes are too few for a histogram; take {needed} or more")
@@ -166,7 +166,7 @@ def _of_checked_sine(values: Array, bits: int, line: Line) -> Linearity:
 
 
 def _widest_gap(ordered: Array, values: Array, fit: SineFit, noise: float) -> float:
-    """Between the levels that the sine was sampled at, less what noise fills in, in steps."""
+    """The widest gap between the sampled levels of the sine, less what noise fills, in steps."""
     inside = ordered[(ordered > values.min()) & (ordered < values.max())]
     gap = float(np.diff(inside).max()) if len(inside) > 1 else math.inf
     if gap > max(1, 2 * noise):
@@ -178,7 +178,7 @@ def _widest_gap(ordered: Array, values: Array, fit: SineFit, noise: float) -> fl
 
 
 def _noise_rms(values: Array, fit: SineFit) -> float:
-    """In steps. Samples at almost the same level share their static error, and differ by noise."""
+    """The noise in steps. Samples at almost the same level differ only by it."""
     unclipped = (fit.ideal > values.min()) & (fit.ideal < values.max())
     rises = np.diff(values[unclipped][np.argsort(fit.ideal[unclipped])])
     # Without noise they never fall. With it, they fall as often as they rise.

@@ -113,13 +113,13 @@ class Periodogram:
         return self.count / 2 * self.mean(self._weights * envelope**2) / self.mean(envelope**2)
 
     def fit_sine(self, values: Array, at_bin: float) -> Sine:
-        """The sine of this frequency that leaves the least."""
+        """The least-squares sine of this frequency."""
         waves = self._waves(at_bin)
         parts = self._solve(waves, values)
         return Sine(at_bin, math.hypot(*parts), parts @ waves)
 
     def fit_tone(self, values: Array, near_bin: float, *, on_bin: bool) -> Sine:
-        """The sine and offset that leave the least, by Gauss-Newton steps in frequency."""
+        """The least-squares sine and offset, by Gauss-Newton steps in frequency."""
         at_bin, level = round(near_bin) if on_bin else near_bin, np.ones(self.count)
         for _ in range(20):
             waves = np.vstack([self._waves(at_bin), level])

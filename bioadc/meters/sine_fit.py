@@ -36,7 +36,7 @@ def sine_basis(count: int, cycles: float) -> tuple[Array, Array, Array]:
 
 
 def fit_sine(values: Array, cycles: float | None = None) -> SineFit:
-    """By least squares, from `cycles` in the record or else from its largest line.
+    """Fit a sine by least squares, starting from `cycles` or else from the largest line.
 
     The highest and the lowest value may be clipped, so they are left out of the fit.
     """

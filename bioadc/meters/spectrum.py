@@ -64,7 +64,7 @@ def measure_spectrum(
     full_scale: float | None = None,
     coherent: bool = False,
 ) -> Spectrum:
-    """SNDR, SNR, SFDR, THD and ENOB of a record of one sine. Only its mean is forgiven.
+    """SNDR, SNR, SFDR, THD and ENOB of a record of one sine. Its mean is ignored.
 
     band_hz: an upper edge, or (lower, upper). By default, 0 to half the rate.
     tone_hz: roughly where the tone is. By default it is the largest line in the band.
@@ -124,7 +124,7 @@ def measure_spectrum(
 def measure_noise(
     samples: ArrayLike, rate_hz: float, *, band_hz: Band = None, window: str | None = None
 ) -> Noise:
-    """All but the mean of a record taken with a still input. Options as in `measure_spectrum`."""
+    """The noise of a record with a constant input. Options as in `measure_spectrum`."""
     values = checked_samples(samples)
     gram = Periodogram(len(values), rate_hz, band_hz, window)
     values -= gram.mean(values)

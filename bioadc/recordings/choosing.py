@@ -56,13 +56,19 @@ def choose_one(found: Source, wanted: Any) -> int:
     return index
 
 
+def listed(wanted: Any) -> list[str | int]:
+    """The names and indices in a list, or in text with commas between them."""
+    items = filter(str.strip, wanted.split(",")) if isinstance(wanted, str) else wanted
+    return [each.strip() if isinstance(each, str) else each for each in items]
+
+
 def choose_several(found: Source, wanted: Any) -> list[int]:
     if is_all(wanted):
         return _voltages(found)
-    items = list(filter(str.strip, wanted.split(",")) if isinstance(wanted, str) else wanted)
+    items = listed(wanted)
     if not items or any(each is None or names_several(found, each) for each in items):
         raise FileFault("--channel takes all, or names and indices with commas between them")
-    indices = [choose_one(found, each.strip() if isinstance(each, str) else each) for each in items]
+    indices = [choose_one(found, each) for each in items]
     for index in indices:
         if indices.count(index) > 1:
             raise FileFault(f"--channel has {found.channels[index].name!r} twice; give it once")
@@ -70,7 +76,7 @@ def choose_several(found: Source, wanted: Any) -> list[int]:
 
 
 def distinct(names: Sequence[str], numbers: Sequence[int], width: int = 100) -> list[str]:
-    """The names, of which those that are alike get their number."""
+    """Make the names unique, by adding its number to each name that is repeated."""
     unique = list(names)
     for place, (name, number) in enumerate(zip(names, numbers, strict=True)):
         tail = ""
@@ -99,7 +105,7 @@ def _named(channels: Sequence[Channel], name: str) -> list[int]:
     ]
 
 
-def find_channel(channels: Sequence[Channel], wanted: str | int) -> int:
+def find_channel(channels: Sequence[Channel], wanted: Any) -> int:
     if isinstance(wanted, str):
         matches = _named(channels, wanted)
         if len(matches) > 1:

@@ -11,7 +11,7 @@ _SETTLED_BEFORE = 0.05  # of a period
 
 
 def edge_times(times: Samples, clock: Samples, *, rising: bool, is_held: bool) -> Samples:
-    """Where it passes the middle of its swing. Ringing within the middle half makes no edge."""
+    """The times at which the clock passes the middle of its swing. Ringing makes no edge."""
     level = clock if rising else -clock
     low, high = np.quantile(level, [0.001, 0.999])
     middle, margin = (low + high) / 2, (high - low) / 4

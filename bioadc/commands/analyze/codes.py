@@ -17,6 +17,8 @@ Weights = str | Sequence[float]
 
 MOST_BITS = 48
 
+_WHOLE_WITHIN = 1e-3  # a code that a simulator gives as a voltage is not exact
+
 
 @dataclass(frozen=True)
 class Codes:
@@ -40,6 +42,8 @@ class Codes:
 
 def from_words(table: Conversions, bits: int | None, signed: bool) -> Codes:
     values, notes = table.values[:, 0], []
+    if np.ptp(values) > 2 and np.abs(values - np.rint(values)).max() < _WHOLE_WITHIN:
+        values = np.rint(values)
     if (values % 1).any():
         if bits or signed:
             raise BioadcError("the values are not whole codes; leave out --bits and --signed")
@@ -114,6 +118,8 @@ def _summed(
     span = np.abs(steps) @ np.maximum(digits.max(axis=0), 1) + 1
     if bits is None:
         bits = max(math.ceil(math.log2(span) - 0.02), 1)
+    if span >= 2 ** (bits + 1):
+        raise BioadcError(f"the weights span {span:.6g} steps, over {bits} bits; check --bits")
     if abs(math.log2(span) - bits) > 0.02:
         notes = [*notes, f"the weights span {span:.6g} steps, and 0 dBFS is {2**bits} steps"]
     return Codes(values, rate_hz, bits, False, notes, weights)
@@ -159,7 +165,7 @@ def _listed(weights: Weights, width: int) -> Samples:
 
 
 def _is_far_better(values: Samples, others: Samples) -> bool:
-    """As a sine, each against its own size."""
+    """Whether `values` fit a sine far better than `others`, each for its own size."""
     if not (np.ptp(values) and np.ptp(others)):
         return False
     own, other = (fit_sine(each).error_rms / np.std(each) for each in (values, others))

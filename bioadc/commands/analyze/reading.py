@@ -16,7 +16,7 @@ from bioadc.commands.analyze.clocking import (
     quietest_phase,
     steady_period,
 )
-from bioadc.recordings.choosing import Channels, find_channel, names_in, names_several
+from bioadc.recordings.choosing import Channels, find_channel, listed, names_in, names_several
 from bioadc.recordings.formats.detection import PathOrArray, read_source
 from bioadc.recordings.opening import override_notes, rate_of
 from bioadc.recordings.samples.scales import NOT_A_VOLTAGE
@@ -112,7 +112,7 @@ def clean_stretch(spoilt: Sequence[int] | np.ndarray, count: int, skipped: int) 
     return f"the longest clean stretch is --skip {skipped + first} --points {length}"
 
 
-def _named(found: Source, wanted: Sequence[str | int]) -> list[Channel]:
+def _named(found: Source, wanted: Sequence[object]) -> list[Channel]:
     return [found.channels[find_channel(found.channels, each)] for each in wanted]
 
 
@@ -126,13 +126,10 @@ def _chosen(
             raise FileFault(faults[0])
         if not several and len(channels) > 1:  # flags and constants hold no codes
             channels = [each for each in channels if _levels(each) > 2] or channels
-    elif names_several(found, wanted):
-        items = wanted.split(",") if isinstance(wanted, str) else wanted
-        channels = _named(found, [e.strip() if isinstance(e, str) else e for e in items])  # type: ignore[union-attr]
     else:
-        channels = _named(found, [wanted])  # type: ignore[list-item]
+        channels = _named(found, listed(wanted) if names_several(found, wanted) else [wanted])
     if not channels:
-        raise FileFault("it has no channel but the clock; save the codes too")
+        raise FileFault("there is no channel of codes; check --channel and --clock")
     if len(channels) > 1 and not several:
         names = ", ".join(each.name for each in channels[:8])
         raise FileFault(

@@ -1,6 +1,7 @@
 """Measure a chain with a tone: SNDR, SNR, SFDR, THD, ENOB, and more with --also."""
 
 import argparse
+import os
 from pathlib import Path
 
 from bioadc.base.errors import BioadcError
@@ -14,10 +15,21 @@ EXAMPLES = (
     "bioadc measure --chain sd-ciff --tone 91.55 --vpp 0.5",
     "bioadc measure --chain sar --adc-only --tone 100 --dbfs -0.1 --also linearity,range",
 )
+_NOT_A_FILE = (
+    "measure simulates the chain that --chain names; for a file of captured codes, run "
+    "bioadc analyze FILE"
+)
+
+
+def _refuse_file(word: str) -> str:
+    """At once, because the options of analyze that follow a file would be refused first."""
+    if os.path.isfile(word):
+        raise argparse.ArgumentTypeError(_NOT_A_FILE)
+    return word
 
 
 def describe(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", nargs="?", help=argparse.SUPPRESS)
+    parser.add_argument("file", nargs="?", type=_refuse_file, help=argparse.SUPPRESS)
     flags.add_chain(parser)
     parser.add_argument(
         "--out", default="measure", metavar="DIR", help="the run's folder (default: measure)"
@@ -29,10 +41,7 @@ def describe(parser: argparse.ArgumentParser) -> None:
 
 def run(args: Arguments) -> Result:
     if args.pop("file"):
-        raise BioadcError(
-            "measure simulates the chain that --chain names; for a file of captured codes, run "
-            "bioadc analyze FILE"
-        )
+        raise BioadcError(_NOT_A_FILE)
     from bioadc.commands.measure import api
     from bioadc.lab.instruments.ecg_checks import check_rows
 

@@ -112,17 +112,17 @@ def _read_layout(path: Path) -> _Layout:
 
 def _mended(header: bytes, signals: int) -> bytes:
     """The header as the standard spells it. Writers pad with NULs and use their decimal comma."""
-    mended = bytearray(header.replace(b"\0", b" "))
-    mended[184:192] = b"%-8d" % len(header)
+    repaired = bytearray(header.replace(b"\0", b" "))
+    repaired[184:192] = b"%-8d" % len(header)
     ranges, counts = _BLOCK + 104 * signals, _BLOCK + 216 * signals
     digital = range(ranges + 16 * signals, ranges + 32 * signals, 8)
     whole = (236, *digital, *range(counts, counts + 8 * signals, 8))
     for start in (244, *range(ranges, ranges + 16 * signals, 8)):
-        mended[start : start + 8] = mended[start : start + 8].replace(b",", b".")
+        repaired[start : start + 8] = repaired[start : start + 8].replace(b",", b".")
     for start in whole:
-        field = re.sub(rb"[.,]0* *$", b"", mended[start : start + 8])
-        mended[start : start + 8] = field.ljust(8)
-    return bytes(mended)
+        field = re.sub(rb"[.,]0* *$", b"", repaired[start : start + 8])
+        repaired[start : start + 8] = field.ljust(8)
+    return bytes(repaired)
 
 
 def _continuous_runs(layout: _Layout, record_s: float) -> list[tuple[int, int, float]]:

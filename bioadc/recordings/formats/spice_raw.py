@@ -60,7 +60,7 @@ class _Plot:
         return "forward" in self.flags or "ltspice" in self.fields.get("command", "").lower()
 
     def formats(self) -> list[str]:
-        """Of each variable. LTspice saves all but the first in single precision."""
+        """The NumPy type of each variable. LTspice saves all but the first in single precision."""
         count = len(self.variables)
         if "complex" in self.flags:
             return ["<c16"] * count
@@ -101,7 +101,7 @@ def read_spice_raw(path: Path, asked: Asked) -> Source:
 
 
 def _lines(file: IO[bytes], encoding: str) -> Iterator[str]:
-    """Those that are not blank. The file stays at the end of the last line taken."""
+    """The lines that are not blank. The file is left at the end of the last line taken."""
     while line := file.readline(_LONGEST_LINE):
         if encoding == "utf-16-le":
             line += file.read(1)

@@ -65,7 +65,7 @@ def read_header(path: Path) -> Header:
         raise fault
     rate, frames = _pointed(re.split(r"[/(]", record[3] or _DEFAULT_RATE_HZ)[0]), record[4] or "0"
     if not (re.fullmatch(_NUMBER, rate) and float(rate) > 0):
-        raise FileFault(f"{path.name} gives a sample rate that is no plain number; mend it")
+        raise FileFault(f"{path.name} gives a sample rate that is no plain number; correct it")
     length = max(int(float(frames)), 0) if re.fullmatch(_NUMBER, frames) else 0
     try:
         if record[1]:
@@ -79,7 +79,7 @@ def read_header(path: Path) -> Header:
         re.match(rf"{re.escape(s.file)}\s+\d", line) for line in lines[count + 1 :] for s in signals
     ):
         raise FileFault(
-            f"{path.name} lists more signals than the {count} that it announces; mend it"
+            f"{path.name} lists more signals than the {count} that it announces; correct it"
         )
     return Header(float(rate), length, signals, None)
 
@@ -114,5 +114,7 @@ def _signal(path: Path, index: int, line: str) -> Signal:
         baseline=float(baseline or zero),
         unit=unit or "",
         initial=int(initial),
-        fault="" if gain else f"{path.name} gives signal {index} a gain that is no number; mend it",
+        fault=""
+        if gain
+        else f"{path.name} gives signal {index} a gain that is no number; correct it",
     )

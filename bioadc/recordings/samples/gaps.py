@@ -51,7 +51,7 @@ def bridged(
         return read, ()
 
     def read_bridged(first: int, count: int) -> Samples:
-        # The margin reaches both banks of any gap, so the line is the same however it is cut.
+        # The margin reaches both ends of any gap, so the line does not depend on the blocks.
         low, high = max(first - longest, 0), min(first + count + longest, length)
         samples = read(low, high - low)
         valid = np.flatnonzero(np.isfinite(samples))

@@ -202,7 +202,7 @@ def _clock(
 
 
 def _first_rows(columns: list[Column]) -> list[Samples]:
-    """Of those that are as long as the first, which is the time."""
+    """The first rows of each column that is as long as the first, which is the time."""
     length = columns[0].length
     return [each.read(0, min(length, _ROWS_JUDGED)) for each in columns if each.length == length]
 
@@ -222,7 +222,7 @@ def _scaled_by_others(clock: _Clock, clocks: list[_Clock]) -> _Clock:
 
 
 def _rank(clock: _Clock, place: int, signal: Column) -> tuple[float, ...]:
-    """Least for the clock that suits the signal best: as long, steady, the device's, before it."""
+    """A sort key. The best clock is as long as the signal, steady, and to its left."""
     return (
         clock.timing is None,
         round(abs(math.log2((clock.column.length + 1) / (signal.length + 1))) * 5),

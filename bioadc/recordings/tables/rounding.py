@@ -13,7 +13,7 @@ def _finite(read: Reader, first: int, rows: int) -> Samples:
 
 
 def last_digit(values: Samples, digits: int) -> Samples:
-    """What it is worth, in values with so many significant digits."""
+    """The weight of the last digit, in values with so many significant digits."""
     return 10.0 ** (np.floor(np.log10(np.maximum(np.abs(values), 1e-30))) + 1 - digits)
 
 
@@ -22,7 +22,7 @@ def _are_multiples(values: Samples, step: Samples | float, within: float = 1e-6)
 
 
 def significant_digits(read: Reader, rows: int) -> int:
-    """How many the times have, if that leaves the last ones coarser than the first; otherwise 0."""
+    """The digits of the times, if that leaves the last ones coarser than the first; otherwise 0."""
     both = np.append(_finite(read, 0, rows), _finite(read, max(rows - _ROWS, 0), rows))
     digits = next((n for n in range(3, 8) if _are_multiples(both, last_digit(both, n))), 0)
     coarsest = float(last_digit(both, digits).max(initial=1e-30))

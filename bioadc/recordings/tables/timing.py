@@ -104,9 +104,9 @@ def _windows(times: Times) -> Iterator[tuple[Samples, Samples, Samples]]:
             continue
         # A median of three drops a lone garbled time, and leaves rising times as they are.
         before, own, after = written[:-2], written[1:-1], written[2:]
-        mended = np.clip(own, np.minimum(before, after), np.maximum(before, after))
+        repaired = np.clip(own, np.minimum(before, after), np.maximum(before, after))
         lone = before <= after
-        own[lone] = mended[lone]
+        own[lone] = repaired[lone]
         steps = np.diff(written)
         if times.is_clock:
             # Midnight, noon on a dial of 12 hours, or the hour where only minutes are shown.
@@ -121,7 +121,7 @@ def _windows(times: Times) -> Iterator[tuple[Samples, Samples, Samples]]:
 
 
 def _longest_usual(steps: Samples) -> float:
-    """The third longest step: two pauses may be gaps, but more begin to be a habit."""
+    """The third longest step. Two long pauses may be gaps, but more are a pattern."""
     return float(np.sort(steps[steps > 0])[-3:][0])
 
 

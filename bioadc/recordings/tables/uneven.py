@@ -15,7 +15,11 @@ def is_list_of_changes(times: Samples, signals: Sequence[Samples]) -> bool:
     steps, levels = np.diff(times[:-1]), np.array(signals)[:, :-1]
     if len(steps) < 3 or not (steps > 0).all() or steps.max() < 1.2 * steps.min():
         return False
-    return bool(np.isin(levels, (0, 1)).all() and np.diff(levels).any(axis=0).all())
+    changes, is_pin = np.diff(levels) != 0, np.isin(levels, (0, 1)).all(axis=1)
+    # A bus is written as a number. Then only a busy pin beside it shows what the table is.
+    has_clock = (changes[is_pin].mean(axis=1) > 0.3).any() and not (levels % 1).any()
+    is_logic = is_pin.all() or (has_clock and steps.max() > 5 * steps.min())
+    return bool(is_logic and changes.any(axis=0).all())
 
 
 def follows_uneven_times(times: Samples, signal: Samples) -> bool:

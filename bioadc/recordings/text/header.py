@@ -80,7 +80,7 @@ def read_header(
 def _read_heading(
     lines: list[str], rows: list[list[str]], columns: list[int], width: int, header: Header
 ) -> None:
-    """Upward from the data, past rules, comments, units and other properties, to the names."""
+    """Search upward from the data for the names, past comments, units and other properties."""
     for above in range(len(rows) - 1, -1, -1):
         line, row = lines[above], rows[above]
         follows_names = above > 0 and len(rows[above - 1]) > columns[-1]

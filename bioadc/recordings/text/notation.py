@@ -71,7 +71,7 @@ class Notation:
 
 
 def find_notation(lines: list[str], base: int | None) -> Notation:
-    """From a table's first lines. `base` is the user's word on the columns that state none."""
+    """Judge a table's first lines. The user's `base` holds for columns that state none."""
     body = [line for line in lines if not is_comment(line)]
     rows_of_data = body[len(body) // 4 :]  # title lines would blur the columns
     separators = (s for s in "\t;|," if 2 * sum(s in line for line in body) > len(body))

@@ -80,7 +80,7 @@ def read_table(path: Path, layout: Layout, asked: Asked, format_name: str) -> So
 
 
 def _opens_with_counts(table: TextTable, filled: list[int]) -> bool:
-    """Whether the first row has whole numbers far off the signal: its length, or beside no time."""
+    """Whether the first row holds counts of samples, and not samples."""
     firsts = np.array([table.reader(place)(0, 1)[0] for place in filled])
     if table.rows <= 8 or (np.abs(firsts) >= 1e12).any() or (np.nan_to_num(firsts) % 1).any():
         return False

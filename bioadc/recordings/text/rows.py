@@ -83,7 +83,7 @@ class TextTable:
                     if len(words) <= _FOOTER_LINES:
                         continue
             if words:
-                raise FileFault(f"line {words[0]} is not a row of numbers; mend or remove it")
+                raise FileFault(f"line {words[0]} is not a row of numbers; correct or remove it")
             usual_cells = usual_cells or len(row)
             if len(row) < min(width, usual_cells) and not line.endswith("\n"):
                 self.notes.append(f"the file is truncated in line {line_number}, which is left out")
@@ -94,7 +94,9 @@ class TextTable:
                     and len(row) == width + 1
                     and "." not in row[-2] + row[-1]
                 ):
-                    raise FileFault(f"line {line_number} has more columns than the rest; mend it")
+                    raise FileFault(
+                        f"line {line_number} has more columns than the rest; correct it"
+                    )
                 ragged = ragged or line_number
             if layout.lead_column is not None and layout.lead_column < len(row):
                 own = row[layout.lead_column].strip()
@@ -128,7 +130,7 @@ class TextTable:
                 if None in parsed:
                     raise FileFault(
                         f"line {block[parsed.index(None)][0]}, column {column + 1} is not a "
-                        f"{'time' if decimal == ':' else 'number'}; mend it or leave it empty"
+                        f"{'time' if decimal == ':' else 'number'}; correct it or leave it empty"
                     )
                 values = np.array(parsed, dtype=float)
             if len(present := np.flatnonzero(~np.isnan(values))):

@@ -17,7 +17,12 @@ from bioadc.recordings import open_recording
 WAITING = """
 import os, time
 from bioadc.base.workers import run_jobs
-list(run_jobs(lambda _: (print(os.getpid(), flush=True), time.sleep(60)), [0, 1], workers=2))
+
+def wait(_):
+    os.write(1, b"%d\\n" % os.getpid())  # in one piece, as both workers write at once
+    time.sleep(60)
+
+list(run_jobs(wait, [0, 1], workers=2))
 """
 FILLING = """
 import resource, numpy as np

@@ -106,6 +106,11 @@ def spoilt(change):
         (spoilt(lambda c: c), {"also": "linearity"}, "too few.*--also linearity"),
         (spoilt(lambda c: c), {"signed": True}, "leave out --signed"),
         (spoilt(lambda c: c), {"bits": 10}, "--bits"),
+        (
+            spoilt(lambda c: c[:, None] >> np.r_[11:-1:-1] & 1),
+            {"weights": "binary", "bits": 8},
+            "--bits",
+        ),
         (spoilt(lambda c: np.c_[c, c // 2]), {}, "--channel"),
         (spoilt(lambda c: c[:, None] >> np.arange(12) & 1), {"weights": "fit"}, "top bit first"),
         (quantised(sine(1000, count=48000)), {"also": "linearity"}, "locked to the rate"),
@@ -137,6 +142,18 @@ def test_codes_that_an_analyser_saved_several_times_are_read_once():
     for found in (by_clock, by_repeats):
         assert found.codes.tolist() == codes.tolist()
         assert found.summary["codes_per_second"] == RATE
+
+
+def test_a_logic_analysers_list_of_changes_is_read_at_its_clock(tmp_path):
+    codes = quantised(sine(37.3, count=1024))
+    rows = ["Time [s],CLK,Data"]
+    for n, (old, new) in enumerate(zip(np.roll(codes, 1), codes, strict=True)):
+        changes = [(0, 0, old), (0.04, 0, new), (50, 1, new)]
+        rows += [f"{n * 1e-4 + us * 1e-6:.8f},{clk},0x{code:X}" for us, clk, code in changes]
+    (tmp_path / "a.csv").write_text("\n".join(rows))
+    found = analyze(tmp_path / "a.csv", clock="clk")
+    assert found.codes.tolist() == codes.tolist()
+    assert found.summary["codes_per_second"] == pytest.approx(1e4)
 
 
 @pytest.mark.parametrize("rows_a_code", [20, 12.7])
@@ -188,4 +205,7 @@ def test_a_model_reads_the_same_from_its_own_codes(tmp_path):
 
 def test_measure_points_to_analyze(capsys):
     assert main(["measure", "codes.csv"]) == 1
+    assert "bioadc analyze" in capsys.readouterr().err
+    with pytest.raises(SystemExit):
+        main(["measure", __file__, "--rate", "1k"])
     assert "bioadc analyze" in capsys.readouterr().err
