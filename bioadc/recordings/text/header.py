@@ -88,20 +88,28 @@ def _read_heading(
             continue
         if not header.units and _is_unit_row(row, columns, follows_names):
             header.units = dict(enumerate(map(_unbracketed, row)))
-        elif _is_name_row(line, row, columns, width, sure=bool(header.units)):
-            # The lower of two headings may give each column's type or radix, and not its name.
-            upper = rows[above - 1]
-            if follows_names and len(columns) > 1 and len(upper) == len(row):
-                is_heading = _is_name_row(lines[above - 1], upper, columns, width, sure=False)
-                if is_heading and _name_score(upper, columns) > _name_score(row, columns):
-                    row = upper
+        elif row_of_names := _names_at(above, lines, rows, columns, width, bool(header.units)):
             for column in range(width):
-                name, unit = name_and_unit("".join(row[column : column + 1]))
+                name, unit = name_and_unit("".join(row_of_names[column : column + 1]))
                 header.names[column] = printable(name)
                 header.units[column] = header.units.get(column) or unit
             return
         elif len(rows) - above > 8 or not (is_comment(line) or is_property(row)):
             return
+
+
+def _names_at(
+    at: int, lines: list[str], rows: list[list[str]], columns: list[int], width: int, sure: bool
+) -> list[str]:
+    """The names in this row, or in the one above if this one gives each column's type or radix."""
+    row, upper = rows[at], rows[at - 1]
+    names = row if _is_name_row(lines[at], row, columns, width, sure=sure) else []
+    are_alike = at > 0 and len(columns) > 1 and len(upper) == len(row) > columns[-1]
+    if are_alike and not is_property(row) and not any(map(is_value, row)):
+        is_better = _name_score(upper, columns) > _name_score(row, columns)
+        if is_better and _is_name_row(lines[at - 1], upper, columns, width, sure=False):
+            return upper
+    return names
 
 
 def is_property(row: list[str]) -> bool:

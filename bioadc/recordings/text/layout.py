@@ -301,7 +301,7 @@ def _has_decimal_commas(lines: list[str]) -> bool:
     # A title says nothing about the columns, but a heading does.
     names = _width(next(split([above], ",")))
     one_name = names == 1 and not (two_names and above.endswith(","))
-    is_heading = len(above.split()) == 1 or names_a_signal(above) or name_and_unit(above)[1]
+    is_heading = names_a_signal(above) or name_and_unit(above)[1]
     says_one = about_the_file or (one_name and is_heading)
     says_one = says_one or any(re.match(r"0\d", m[2]) for m in pairs)
     says_two = two_names and not one_name

@@ -41,6 +41,7 @@ TABLES = {
     "radix row": (ILA + "UNSIGNED", "{0},{0},0,{1}", "adc[11:0]"),
     "radix row in hexadecimal": (ILA + "HEX", "{0},{0},0,{1:03x}", "adc[11:0]"),
     "row of types": ("index,ecg,emg\nint,int,int", "{0},{1},7", "ecg"),
+    "row of formats": ("Sample,Code\nDecimal,Decimal", "{0},{1}", "Code"),
     "numbers for names": ("Frame,1,2,EMG\n,mV,mV,mV", "{0},5,{1},6", "2"),
     "named like a heart rate": ("timer,hr", "{0},{1}", "hr"),
     "named like a time": ("n,clock", "{0},{1}", "clock"),
@@ -82,7 +83,7 @@ def test_what_may_be_thousands_is_asked_about(tmp_path, row):
 
 def test_a_comma_that_nothing_explains_is_asked_about(tmp_path):
     noise = np.random.default_rng(0).integers(1000, 9999, len(CODES))
-    path = saved(tmp_path, "bench log", [f"{a},{b}" for a, b in zip(CODES, noise, strict=True)])
+    path = saved(tmp_path, "dump", [f"{a},{b}" for a, b in zip(CODES, noise, strict=True)])
     with pytest.raises(BioadcError, match="commas may separate two columns"):
         volts(path, **COUNTS)
 
