@@ -18,13 +18,12 @@ from bioadc.analog_models.circuit.front_end.response import HZ, Response, noises
 from bioadc.analog_models.circuit.front_end.rest import (
     Rest,
     find_rest,
-    measured_names,
     open_transient,
 )
 from bioadc.analog_models.circuit.front_end.steady import linear_switching, ports, resting_level
 from bioadc.analog_models.circuit.ngspice.probe import Probe
 from bioadc.analog_models.circuit.ngspice.session import require_library
-from bioadc.analog_models.circuit.ngspice.transient import SupplyMeter
+from bioadc.analog_models.circuit.ngspice.transient import SupplyMeter, measured_names
 from bioadc.analog_models.circuit.spice.cards import Unsupported
 from bioadc.base.errors import BioadcError
 
@@ -137,7 +136,7 @@ def steady_state(amplifier: Amplifier, level: float) -> SteadyState:
     with Probe(Lineariser(equations), amplifier.seed) as probe:
         for _ in range(_MOST_ROUNDS):
             transient = open_transient(amplifier, start, level, period, STEPS, bends=True)
-            transient.watch(names, amplifier.deck.file, missing_is_zero=True)
+            transient.watch(names)
             with transient.ngspice:
                 trace = [transient.clock(knots) for _ in range(lead + _SETTLING_CLOCKS)][-1]
             times, states = trace[:, 0] - trace[0, 0], equations.unknowns_of(trace[:, 1:])

@@ -11,7 +11,7 @@ from bioadc.analog_models.circuit.equations.nodal import Equations
 from bioadc.analog_models.circuit.front_end.amplifier import Amplifier
 from bioadc.analog_models.circuit.ngspice.deck import spelt
 from bioadc.analog_models.circuit.ngspice.session import Ngspice
-from bioadc.analog_models.circuit.ngspice.transient import Transient, current_of
+from bioadc.analog_models.circuit.ngspice.transient import Transient, measured_names
 from bioadc.base.errors import BioadcError
 
 #: ngspice's own tolerances would add distortion.
@@ -36,11 +36,6 @@ class Rest:
     def unknowns(self, equations: Equations) -> Matrix:
         values = [self.values.get(name, 0.0) for name in measured_names(equations)]
         return equations.unknowns_of(np.array(values))
-
-
-def measured_names(equations: Equations) -> list[str]:
-    """ngspice's names of what `Equations.unknowns_of` takes."""
-    return [*map(spelt, equations.nodes), *map(current_of, equations.branches)]
 
 
 @lru_cache(maxsize=32)

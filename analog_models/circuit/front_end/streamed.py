@@ -67,7 +67,8 @@ class Stream:
             sources=sources,
             with_own_signals=with_own_signals,
         )
-        self._transient.watch([*amplifier.output.nodes, *nodes], amplifier.deck.file)
+        self._transient.check_nodes(amplifier.output.nodes, amplifier.deck.file)
+        self._transient.watch([*amplifier.output.nodes, *nodes])
         self._weights = np.array([weight for _, weight in amplifier.output.volts])
         self._rate_hz, self._bias = rate_hz, amplifier.sources[amplifier.signal].value
         self._last = level

@@ -16,8 +16,7 @@ def noise_budget(
     A converter that does not oversample takes `clocks_a_sample`, and one decision of each counts.
     """
     circuit, wiring = loop.circuit, loop.wiring
-    cycle = len(circuit.schedule.kinds) - circuit.schedule.lead
-    length = int(np.lcm(cycle, clocks_a_sample or (8 if circuit.steering else 1)))
+    length = int(np.lcm(circuit.schedule.cycle, clocks_a_sample or (8 if circuit.steering else 1)))
     if 2 * length > min(RECENT, loop.state["clocks"][0]):
         return {}
     known: dict[tuple[int, int, bytes], Clock] = {}

@@ -159,7 +159,8 @@ class NgspiceLoop(CircuitLoop):
         if not {*needed} <= {*nodes}:
             raise BioadcError(f"sense and limits may name {MOST_NODES} nodes")
         self.watched = list(dict.fromkeys([*nodes, *more]))
-        transient.watch([bridges.get(name, name) for name in self.watched], wiring.deck.file)
+        transient.check_nodes([node for node in needed if node not in bridges], wiring.deck.file)
+        transient.watch([bridges.get(name, name) for name in self.watched])
 
         self._node_count = len(nodes)
         self._stores = [index for index, node in enumerate(nodes) if node in circuit.store_nodes]

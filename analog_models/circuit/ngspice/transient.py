@@ -8,6 +8,7 @@ import numpy as np
 from bioadc.analog_models.circuit.devices.circuit import Circuit
 from bioadc.analog_models.circuit.devices.device import Matrix
 from bioadc.analog_models.circuit.devices.sources import Source
+from bioadc.analog_models.circuit.equations.nodal import Equations
 from bioadc.analog_models.circuit.ngspice.deck import flat_name, spelt
 from bioadc.analog_models.circuit.ngspice.session import Ngspice, by_our_names
 from bioadc.analog_models.circuit.spice.waveforms import EDGE, Waveform
@@ -22,6 +23,11 @@ _MOST_CLOCKS = 1e8
 def current_of(name: str) -> str:
     """The name under which a branch's current is watched."""
     return f"{flat_name(name)}#branch"
+
+
+def measured_names(equations: Equations) -> list[str]:
+    """The names under which to watch what `Equations.unknowns_of` takes."""
+    return [*map(spelt, equations.nodes), *map(current_of, equations.branches)]
 
 
 class Transient:
@@ -55,11 +61,16 @@ class Transient:
         self.clocks, self._chosen = 0, list[str]()
         self._last = np.zeros((0, 0))
 
-    def watch(self, names: Sequence[str], file: str, *, missing_is_zero: bool = False) -> None:
-        """Choose the nodes, and the currents by `current_of`, before the first clock."""
-        for name in names:
-            if spelt(name) not in self._vectors and not missing_is_zero:
-                raise unknown(f"node in {file} called", name, self.nodes, otherwise="check it")
+    def check_nodes(self, nodes: Sequence[str], file: str) -> None:
+        for node in nodes:
+            if spelt(node) not in self._vectors:
+                raise unknown(f"node in {file} called", node, self.nodes, otherwise="check it")
+
+    def watch(self, names: Sequence[str]) -> None:
+        """Choose the nodes, and the currents by `current_of`, before the first clock.
+
+        What ngspice has not, such as the current of a source that it has rewritten, reads 0.
+        """
         self._chosen = [self._vectors.get(spelt(name), "") for name in names]
         self._last = np.zeros((0, 1 + len(names)))
 

@@ -134,6 +134,19 @@ class Schedule:
             _, examples, kinds = np.unique(combined, return_index=True, return_inverse=True)
         return cls(kinds, lead, examples)
 
+    @property
+    def cycle(self) -> int:
+        """The clocks after which it repeats."""
+        return len(self.kinds) - self.lead
+
+    def kind_at(self, clock: int) -> int:
+        repeated = self.lead + (clock - self.lead) % self.cycle
+        return int(self.kinds[clock if clock < self.lead else repeated])
+
+    def warm_up(self, clocks: int) -> int:
+        """Whole cycles that span its lead and so many more clocks."""
+        return -(-(self.lead + clocks) // self.cycle) * self.cycle
+
 
 def _labels(waveform: Waveform, clocks: int, clock_hz: float) -> NDArray[np.int64]:
     """A number for each clock, shared by neighbours through which the waveform stands still."""
