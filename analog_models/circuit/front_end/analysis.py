@@ -37,6 +37,18 @@ def analyse(amplifier: Amplifier) -> Response:
             ) from None
         require_library(str(reason))
         return by_ngspice(amplifier)
+    except BioadcError:
+        # The usual reason why a clocked circuit finds no steady state.
+        if amplifier.clocks and (unstable := _warnings_with_clocks_held(amplifier)):
+            raise BioadcError(printable(f"even with its clocks held, {unstable[0]}")) from None
+        raise
+
+
+def _warnings_with_clocks_held(amplifier: Amplifier) -> tuple[str, ...]:
+    try:
+        return by_equations(amplifier).warnings
+    except BioadcError:
+        return ()
 
 
 @lru_cache(maxsize=32)

@@ -8,9 +8,11 @@ arguments.
 import ctypes
 import os
 import pickle
+import re
 import sys
 from array import array
 from ctypes import CFUNCTYPE, POINTER, c_bool, c_char_p, c_double, c_int, c_short, c_void_p
+from functools import cache, cached_property
 from typing import Any
 
 _TEXT = CFUNCTYPE(c_int, c_char_p, c_int, c_void_p)
@@ -19,6 +21,9 @@ _POINT = CFUNCTYPE(c_int, c_void_p, c_int, c_int, c_void_p)
 _PLOT = CFUNCTYPE(c_int, c_void_p, c_int, c_void_p)
 _SOURCE = CFUNCTYPE(c_int, POINTER(c_double), c_double, c_char_p, c_int, c_void_p)
 _MOST_REMARKS = 400
+#: Where one `.subckt` is defined inside another, ngspice repeats the letter: `r.x1.r.x2.r3`.
+_REPEATED_LETTER = re.compile(rb"(\.x[^.]*)\.[a-wyz](?=\.x)")
+_INNER_DEVICE = re.compile(r"(?<=@)\w\.x[\w.]+")
 
 
 class Value(ctypes.Structure):
@@ -53,11 +58,17 @@ def ask(answer: Any) -> Any:
         os._exit(0)
 
 
+@cache
+def plain(name: bytes) -> str:
+    return _REPEATED_LETTER.sub(rb"\1", name).decode(errors="replace")
+
+
 class Simulator:
     def __init__(self, path: str) -> None:
         self.remarks, self.version = 0, b""
-        self.levels: dict[bytes, tuple[float, float]] = {}  # before and after the last edge
-        self.input, self.knots = b"", [0.0, 0.0]
+        self.levels: dict[str, tuple[float, float]] = {}  # before and after the last edge
+        self.input, self.knots = "", [0.0, 0.0]
+        self.listing: list[bytes] | None = None
         self.start, self.edge, self.period, self.ramp, self.clocks = 0.0, 0.0, 1.0, 1.0, -1
         self.time: Value | None = None
         self.nodes: list[Value] = []
@@ -89,13 +100,16 @@ class Simulator:
         if line.startswith(b"stderr ") and self.remarks < _MOST_REMARKS:
             self.remarks += 1
             os.write(2, line[7:] + b"\n")
+        elif self.listing is not None:
+            self.listing += re.findall(rb"^stdout +\d+ : (\S+)", line)
         elif not self.version and b" ngspice-" in line:
             self.version = line[line.index(b"ngspice-") :].split()[0]
         return 0
 
     def command(self, *commands: str) -> None:
         for each in commands:
-            self.library.ngSpice_Command(each.encode())
+            spelt = _INNER_DEVICE.sub(lambda found: self.devices.get(found[0], found[0]), each)
+            self.library.ngSpice_Command(spelt.encode())
 
     def analyse(
         self, command: str, names: list[str] | None = None, plot: str = ""
@@ -113,12 +127,19 @@ class Simulator:
         self.command("destroy all", command)
         plot_name = plot.encode() or self.library.ngSpice_CurPlot()
         made = [] if plot_name == b"const" else _texts(self.library.ngSpice_AllVecs(plot_name))
-        wanted = made if names is None else set(made).intersection(names)
-        found = {}
-        for name in wanted:
-            if vector := self.library.ngGet_Vec_Info(plot_name + b"." + name.encode()):
+        spelt, found = {plain(each.encode()): each for each in made}, {}
+        for name in spelt if names is None else spelt.keys() & names:
+            if vector := self.library.ngGet_Vec_Info(plot_name + b"." + spelt[name].encode()):
                 found[name] = Vector.from_buffer_copy(vector[0])  # the library uses it again
         return found
+
+    @cached_property
+    def devices(self) -> dict[str, str]:
+        """What a command has to call each device."""
+        self.listing = []
+        self.command("listing expand")
+        names, self.listing = self.listing, None
+        return {plain(each): each.decode(errors="replace") for each in names}
 
     def event_nodes(self) -> list[str]:
         """XSPICE's digital nodes, which have no voltage."""
@@ -129,8 +150,8 @@ class Simulator:
 
     def hold(self, signal: str, level: float, drives: dict[str, float]) -> None:
         """The sources that the caller sets, at rest."""
-        self.input, self.knots = signal.encode(), [level, level]
-        self.levels = {name.encode(): (each, each) for name, each in drives.items()}
+        self.input, self.knots = signal, [level, level]
+        self.levels = {name: (each, each) for name, each in drives.items()}
 
     def run(self, command: str, period: float, ramp: float, traces: bool, bends: bool) -> None:
         """Returns only if the transient fails. Until then `point` answers for each clock.
@@ -159,14 +180,14 @@ class Simulator:
         self.library.ngSpice_SetBkpt(self.edge)
 
     def source(self, value: Any, time: float, name: bytes, *_: Any) -> int:
-        if name == self.input:
+        if (source := plain(name)) == self.input:
             pieces = len(self.knots) - 1
             place = (time - self.start) / self.period * pieces
             piece = min(int(place), pieces - 1)
             low = self.knots[piece]
             value[0] = low + (place - piece) * (self.knots[piece + 1] - low)
         else:
-            old, new = self.levels.get(name, (0.0, 0.0))
+            old, new = self.levels.get(source, (0.0, 0.0))
             share = (time - self.start) / self.ramp
             value[0] = new if share >= 1 else old + share * (new - old)
         return 0
@@ -178,7 +199,7 @@ class Simulator:
             point = Point.from_address(address)
             values = [point.values[index][0] for index in range(point.count)]
             self.time = next(each for each in values if each.is_scale)
-            nodes = {v.name.decode(errors="replace"): v for v in values if not v.is_scale}
+            nodes = {plain(v.name): v for v in values if not v.is_scale}
             chosen, request = ask(list(nodes))
             self.nodes = [self.time, *(nodes.get(name, Value()) for name in chosen)]
             self.begin(request, 0.0)

@@ -15,6 +15,8 @@ from bioadc.analog_models.circuit.spice.netlist import FUNCTION, Element
 from bioadc.analog_models.circuit.spice.spiceinit import NOT_OF_THE_CIRCUIT
 from bioadc.analog_models.circuit.spice.words import assignments, model_name, split
 from bioadc.base.errors import BioadcError
+from bioadc.base.text import printable
+from bioadc.base.units import format_si
 
 _ONE_VALUE = re.compile(r"""[\w.]+|\{[^{}]*\}|'[^']*'|"[^"]*\"""")
 _NAMES = re.compile(r"\w+"), re.compile(r"[^\s(){},='\"]+")
@@ -93,6 +95,13 @@ def _bins_for(element: Element, model: str, scale: float) -> list[Card]:
                 found.append(card)
     except (BioadcError, KeyError, ZeroDivisionError):
         return []
+    if not found:
+        size = f"{format_si(width, 'm')} wide and {format_si(length, 'm')} long"
+        mend = "check its size against the kit's"
+        if scale != 1 and length < _BIN_SLACK_M:
+            mend = f"the kit multiplies sizes by {scale:g}, so to give them in metres, write "
+            mend += 'add = ".option scale=1"'
+        raise BioadcError(printable(f"{element.name} is {size}, and no bin of {model} fits; {mend}"))
     return found
 
 

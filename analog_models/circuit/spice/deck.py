@@ -17,6 +17,7 @@ from bioadc.analog_models.circuit.spice.dialects import in_plain_spice
 from bioadc.analog_models.circuit.spice.hierarchy import without
 from bioadc.analog_models.circuit.spice.libraries import Libraries
 from bioadc.analog_models.circuit.spice.spiceinit import Spiceinit, read_spiceinit
+from bioadc.analog_models.circuit.spice.words import split
 from bioadc.base.errors import BioadcError, unknown
 from bioadc.base.files import file_digests, read_text
 from bioadc.base.text import printable
@@ -103,7 +104,8 @@ def read_deck(path: Path, folder: Path, edits: Edits = Edits()) -> Deck:
     if init_file.is_file():
         init = read_spiceinit(init_file, reader.libraries)
         files += [init_file, *init.models]
-    cards = [*init.options, *without(own, edits.remove, str(path)), *added]
+    cards = [*init.options, *without(own, edits.remove, str(path))]
+    cards = [*_overruled(cards, added), *added]
     if edits.celsius is not None:
         cards = [card for card in cards if not card.head.startswith(".temp")]
         cards.append(Card(f".temp {edits.celsius!r}", edits.origin, 1))
@@ -208,6 +210,14 @@ class _Reader:
         if (path, section) in within:
             raise card.error(f"{path.name} includes itself; take this line out")
         return self.expand(path, cards, (*within, (path, section)))
+
+
+def _overruled(cards: list[Card], added: list[Card]) -> Iterator[Card]:
+    """Without the options that `added` gives anew, as ngspice might keep the old."""
+    options = {key for card in added if card.head.startswith(".opt") for key in split(card)[1]}
+    given = re.compile(rf"\s({'|'.join(map(re.escape, options))})\s*=\s*(\{{[^}}]*\}}|\S+)")
+    for card in cards:
+        yield card.rewritten(given.sub("", card.text)) if card.head.startswith(".opt") else card
 
 
 def _refuse_lost_title(title: Card, cards: list[Card]) -> None:

@@ -102,7 +102,7 @@ class _Flattener:
         self.globals = {GROUND}
         self.globals.update(*(c.text.split()[1:] for c in deck.cards if c.head == ".global"))
         self.seen: set[str] = set()
-        self.has_temp_card = False
+        self.has_temp_card = self.has_scale = False
 
     def run(self) -> Netlist:
         netlist, scope = self.netlist, Scope()
@@ -185,8 +185,8 @@ class _Flattener:
             options = split(card)[1]
             if "temp" in options and not self.has_temp_card:
                 self.set_temperature(scope.value(options["temp"], card), card)
-            if "scale" in options:
-                self.netlist.scale = scope.value(options["scale"], card)
+            if "scale" in options and not self.has_scale:  # of this option, the first one counts
+                self.netlist.scale, self.has_scale = scope.value(options["scale"], card), True
             if "tnom" in options:
                 self.netlist.nominal_kelvin = ZERO_CELSIUS + scope.value(options["tnom"], card)
             if added := options.keys() & {"rshunt", "cshunt", "rseries"}:
