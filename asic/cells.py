@@ -1,6 +1,8 @@
 """The cells of a library that a design can be mapped to, in SI units."""
 
+import math
 import re
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -98,38 +100,47 @@ class Library:
     """`cells` rise in area."""
 
     name: str
-    path: Path
+    paths: tuple[Path, ...]
     volts: float
     second: float  # its unit of time
     cells: list[Cell]
+
+    @property
+    def path(self) -> Path:
+        return self.paths[0]
 
     def logic(self, inputs: int, truth: int) -> list[Cell]:
         return [each for each in self.cells if (len(each.inputs), each.truth) == (inputs, truth)]
 
 
-def read_library(path: Path) -> Library:
-    try:
-        stamp = path.stat()
-    except OSError as error:
-        raise BioadcError(f"cannot read {path}: {error.strerror}; check --liberty") from None
-    return _library(path.resolve(), stamp.st_mtime_ns, stamp.st_size)
+def read_library(*paths: Path) -> Library:
+    """Several files are parts of one library, such as its logic and its flip-flops."""
+    stamps = []
+    for path in paths:
+        try:
+            stamp = path.stat()
+        except OSError as error:
+            raise BioadcError(f"cannot read {path}: {error.strerror}; check --liberty") from None
+        stamps.append((stamp.st_mtime_ns, stamp.st_size))
+    return _library(tuple(dict.fromkeys(path.resolve() for path in paths)), tuple(stamps))
 
 
 @lru_cache(maxsize=2)
-def _library(path: Path, *_: int) -> Library:
-    root = read_liberty(path)
-    try:
-        reader = _Reader(root)
-    except (ValueError, KeyError):
-        raise BioadcError(f"{path} does not state its units and voltage; get a whole one") from None
-    cells = []
-    for group in root.every("cell"):
-        special = any(group.text(name) == "true" for name in _SPECIAL)
-        if not special and not _SPECIAL_NAMES.search(group.names[0]):
-            with suppress(ValueError, KeyError):  # a kind of cell that mapping has no use for
-                cells.append(reader.cell(group))
+def _library(paths: tuple[Path, ...], _stamps: object) -> Library:
+    first, *others = readers = [_Reader.of(path) for path in paths]
+    for path, reader in zip(paths[1:], others, strict=True):
+        if not math.isclose(reader.volts, first.volts):
+            raise BioadcError(
+                f"{paths[0]} is for {first.volts:g} V and {path} for {reader.volts:g} V; give "
+                "--liberty the files of one corner"
+            )
+    cells = [cell for reader in readers for cell in reader.cells()]
+    twice = [name for name, count in Counter(cell.name for cell in cells).items() if count > 1]
+    if twice and others:
+        raise BioadcError(f"two files have the cell {twice[0]}; give --liberty one corner")
     cells.sort(key=lambda cell: (cell.area, cell.leakage_w, cell.name))
-    library = Library(root.names[0], path, reader.volts, reader.second, cells)
+    name = " + ".join(reader.name for reader in readers)
+    library = Library(name, paths, first.volts, first.second, cells)
     for what, found in {
         "an inverter": library.logic(1, 0b01),
         "a buffer": library.logic(1, 0b10),
@@ -137,13 +148,16 @@ def _library(path: Path, *_: int) -> Library:
         "power tables": [each for each in cells if each.energies],
     }.items():
         if not found:
-            raise BioadcError(f"{path} lacks {what}; give a library that has all its cells")
+            raise BioadcError(
+                f"{', '.join(map(str, paths))} lacks {what}; give a library that has all its "
+                "cells, with one --liberty for each of its files"
+            )
     return library
 
 
 class _Reader:
     def __init__(self, root: Group) -> None:
-        self._root = root
+        self._root, self.name = root, root.names[0]
         scale, unit = root.values["capacitive_load_unit"]
         self._farad = parse_si(scale + unit.lower(), "f")
         self.second = parse_si(root.text("time_unit", "1ns"), "s")
@@ -155,6 +169,23 @@ class _Reader:
         kinds = ("lu_table_template", "power_lut_template")
         self._templates = {(each.kind, each.names[0]): each for each in root.every(*kinds)}
 
+    @classmethod
+    def of(cls, path: Path) -> "_Reader":
+        root = read_liberty(path)
+        try:
+            return cls(root)
+        except (ValueError, KeyError):
+            raise BioadcError(
+                f"{path} does not state its units and voltage; get a whole one"
+            ) from None
+
+    def cells(self) -> Iterator[Cell]:
+        for group in self._root.every("cell"):
+            special = any(group.text(name) == "true" for name in _SPECIAL)
+            if not special and not _SPECIAL_NAMES.search(group.names[0]):
+                with suppress(ValueError, KeyError):  # a kind of cell that mapping has no use for
+                    yield self.cell(group)
+
     def cell(self, group: Group) -> Cell:
         """Raises ValueError or KeyError where the cell is of no kind that we know."""
         pins = {name: pin for pin in group.every("pin") for name in pin.names}
@@ -165,12 +196,11 @@ class _Reader:
         tristate = any("three_state" in pin.values for pin in outputs.values())
         if tristate or any(group.every("bus", "bundle")) or not 0 < len(inputs) <= MOST_INPUTS:
             raise ValueError
-        states = [float(each.text("value")) for each in group.every("leakage_power") if each.values]
         usual = self._root.text("default_input_pin_cap", "0")
         cell = Cell(
             group.names[0],
             float(group.text("area")),
-            self._watt * float(group.text("cell_leakage_power", str(np.mean(states or [0])))),
+            self._watt * _leakage(group),
             {n: self._farad * float(pin.text("capacitance", usual)) for n, pin in inputs.items()},
             list(outputs),
         )
@@ -235,6 +265,18 @@ class _Reader:
             shape = (len(axes[0]), len(axes[1]))
             rows = values.reshape(shape[::-1]).T if order == [1, 0] else values.reshape(shape)
             yield LookupTable((axes[0], axes[1]), tuple(map(tuple, rows.tolist())))
+
+
+def _leakage(cell: Group) -> float:
+    """The mean over its states. A state may have an entry for each supply pin, and for ground."""
+    if stated := cell.text("cell_leakage_power"):
+        return float(stated)
+    grounds = {pin.names[0] for pin in cell.every("pg_pin") if "ground" in pin.text("pg_type")}
+    states: dict[str, float] = {}
+    for each in cell.every("leakage_power"):
+        if each.values and _is_supply(each) and each.text("related_pg_pin") not in grounds:
+            states[each.text("when")] = states.get(each.text("when"), 0) + float(each.text("value"))
+    return float(np.mean([*states.values()] or [0]))
 
 
 def _is_supply(power: Group) -> bool:

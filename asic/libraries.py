@@ -1,9 +1,11 @@
 """Where to look for a cell library when none is named."""
 
 import os
+from collections.abc import Sequence
 from pathlib import Path
 
 from bioadc.base.errors import BioadcError
+from bioadc.base.folders import PathLike
 
 _IN_A_PDK = (
     "sky130*/libs.ref/sky130_fd_sc_hd/lib/*tt_025C_1v80.lib*",
@@ -13,6 +15,11 @@ _IN_A_PDK = (
     "*.lib*",
 )
 _DEBIANS = Path("/usr/share/qflow/tech")
+
+
+def library_files(given: PathLike | Sequence[PathLike] | None) -> list[Path]:
+    named = [given] if isinstance(given, str | os.PathLike) else given or ()
+    return [Path(each).expanduser() for each in named] or [find_library()]
 
 
 def find_library() -> Path:

@@ -111,17 +111,28 @@ class GateNetlist:
                     ]
         return found
 
+    def divided_clocks(self) -> list[int]:
+        """The outputs of flip-flops that clock others."""
+        clocks = self.clock_nets()
+        return [
+            net
+            for each in self.in_order()
+            if each.cell.storage and not each.cell.storage.is_latch
+            for _, net in each.drives()
+            if net in clocks
+        ]
+
     def verilog(self, heading: Iterable[str]) -> str:
         names, heads, aliases = {0: "1'b0", 1: "1'b1"}, [], []
         for way, ports in (("input", self.inputs), ("output", self.outputs)):
             for port, nets in ports.items():
-                heads.append(f"{way} {f'[{len(nets) - 1}:0] ' * (len(nets) > 1)}{escaped(port)};")
+                heads.append(f"{way} {f'[{len(nets) - 1}:0] ' if nets[1:] else ''}{escaped(port)};")
                 for index, net in enumerate(nets):
-                    bit = escaped(port) + f"[{index}]" * (len(nets) > 1)
+                    bit = escaped(port) + (f"[{index}]" if nets[1:] else "")
                     if names.setdefault(net, bit) != bit:
                         aliases.append(f"assign {bit} = {names[net]};")
         inner = sorted({net for each in self.instances for net in each.nets.values()} - {*names})
-        names |= {net: f"{self._stem(net, 'n')}_n{net}".removeprefix("n_") for net in inner}
+        names |= {net: f"{self._stem(net, '')}_n{net}".removeprefix("_") for net in inner}
         lines = [*heads, *(f"wire {names[net]};" for net in inner), *aliases]
         for each, name in self.instance_names().items():
             pins = ", ".join(f".{pin}({names[net]})" for pin, net in each.nets.items())

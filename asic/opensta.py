@@ -14,7 +14,6 @@ from bioadc.base.tools import OPENSTA, first_error
 
 _PATIENCE_S = 600
 _SCRIPT = """\
-read_liberty cells.lib
 read_verilog netlist.v
 link_design {{{top}}}
 read_sdc constraints.sdc
@@ -33,18 +32,19 @@ def timing(
     if not OPENSTA.find():
         return None
     cells = [name for name in clocking.cells if name in clocking.periods_s(netlist)]
-    script = _SCRIPT.format(top=netlist.top) + "".join(_least_delays(cells)) + "puts finished\n"
+    script = "".join(f"read_liberty cells{number}.lib\n" for number in range(len(library.paths)))
+    script += _SCRIPT.format(top=netlist.top) + "".join(_least_delays(cells)) + "puts finished\n"
     with Scratch() as scratch:
-        raw = library.path.read_bytes()
-        Path(scratch, "cells.lib").write_bytes(
-            gzip.decompress(raw) if raw[:2] == b"\x1f\x8b" else raw
-        )
+        for number, path in enumerate(library.paths):
+            raw = path.read_bytes()
+            plain = gzip.decompress(raw) if raw[:2] == b"\x1f\x8b" else raw
+            Path(scratch, f"cells{number}.lib").write_bytes(plain)
         for name, text in {**files, "run.tcl": script}.items():
             Path(scratch, name).write_text(text, encoding="utf-8")
         options = ["-no_init", "-no_splash", "-exit", "run.tcl"]
         done = OPENSTA.capture(options, Path(scratch), timeout_s=_PATIENCE_S)
     output = done.stdout + done.stderr
-    if "finished" not in output.split() or re.search(r"(?m)^Error: (?!cells\.lib)", output):
+    if "finished" not in output.split() or re.search(r"(?m)^Error: (?!cells\d+\.lib)", output):
         raise BioadcError(f"OpenSTA failed: {first_error(output)}")
     slacks: dict[str, float] = {}
     for label, slack in re.findall(r"(?m)^slack (\S+) (-?\d[\d.e+-]*)$", output):

@@ -15,7 +15,7 @@ from bioadc.cosim.chains.coding import twos_complement
 Hold = Callable[[int, int], NDArray[np.int64]]
 
 _GONE, _SIGMAS = 0.02, 8.0
-_FEWEST_TIME_CONSTANTS = 7
+_FEWEST_TIME_CONSTANTS = 9
 
 
 @dataclass(frozen=True)

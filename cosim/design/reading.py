@@ -1,7 +1,7 @@
 """Reads `[rtl]`: from a user's files or component to a module that has the chain's pins."""
 
 import os
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -18,6 +18,7 @@ from bioadc.cosim.design.port_map import Pins, map_ports
 from bioadc.cosim.design.table import Table
 from bioadc.cosim.design.trial import clock_period_s, new_loop
 from bioadc.cosim.design.user_rtl import UserRtl
+from bioadc.cosim.design.vhdl_check import check_vhdl
 from bioadc.cosim.design.wrapper import Wrapper
 from bioadc.cosim.hdl.design import ANALOG_CLOCK, Design, generate
 from bioadc.cosim.hdl.file_list import FileList
@@ -25,7 +26,7 @@ from bioadc.cosim.hdl.user_module import Parameter, UserModule, module_of_text, 
 
 _RTL_KEYS = (
     *("files", "include", "defines", "top", "parameters"),
-    *("clock", "reset", "inputs", "outputs", "setup"),
+    *("clock", "reset", "inputs", "outputs", "setup", "check_vhdl"),
 )
 #: `--set rtl.NAME` means a parameter, except for these.
 _SETTABLE = ("clock", "reset")
@@ -76,9 +77,16 @@ def read_rtl(
         found = read_rtl(chain.with_settings({bits: fault.width}), rtl, words, given, [bits])
         note = f"{bits} is {fault.width}, the width of the design's dac"
         return Reading(found.chain, found.wrapper, rtl, words, (note, *found.notes))
-    why = module.unsynthesisable
-    notes = (f"the RTL is simulated as written, as it cannot be synthesised: {why}",) if why else ()
-    return Reading(chain, Wrapper(ports, name), rtl, words, notes)
+    return Reading(chain, Wrapper(ports, name), rtl, words, (*_notes(module, rtl),))
+
+
+def _notes(module: UserModule, rtl: Table) -> Iterator[str]:
+    if why := module.unsynthesisable:
+        yield f"the RTL is simulated as written, as it cannot be synthesised: {why}"
+    if rtl.get("check_vhdl", bool, "true or false") is False:
+        yield "the netlist is not checked against GHDL's simulation, as rtl.check_vhdl says"
+    elif module.vhdl and (note := check_vhdl(module)):
+        yield note
 
 
 def _clock_hz(chain: Chain, rtl: Table, words: Table) -> float | None:

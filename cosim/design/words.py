@@ -86,9 +86,6 @@ class Observer:
         self.clocks, self.rate_hz, self.start_s = self._steady_rate()
         kept = self.words[seconds_of(self.words) >= self._from_s]
         self.fit = self._checked_fit(seconds_of(kept), kept["payload"])
-        if self.blocker:  # a slow tail looks like an offset, so read the zero with no input
-            idle = self._codes(self._hold(0, self.blocker.settling_words + self._count), signed)
-            self.fit = replace(self.fit, zero=float(idle[-self._count :].mean()), zero_error=0.2)
 
     def _plan(self) -> None:
         """Choose the tones and the record from the rate of the first words."""
@@ -258,9 +255,6 @@ class Observer:
         omega, count = 2 * np.pi * self._hz, len(codes)
         angles = np.outer(times, omega)
         tails = [np.exp(np.real(pole) * times) for pole in self._chain.loop_transfer().poles]
-        for pole in self.highpass.poles:
-            tail = np.exp(pole * (times - times[0]))
-            tails.append(tail.imag if np.imag(pole) > 0 else tail.real)
         rows = np.column_stack([np.ones(count), np.sin(angles), np.cos(angles), *tails, codes])
         weights = np.sqrt(np.hanning(count + 2)[1:-1])  # keeps shaped noise out of the tones
         fit = fit_words(rows, weights)

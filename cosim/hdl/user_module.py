@@ -15,8 +15,9 @@ from bioadc.base.files import file_digests, read_text
 from bioadc.base.tools import YOSYS, ToolFailure, run_yosys
 from bioadc.cosim.hdl.file_list import FileList
 from bioadc.cosim.hdl.interface import Port, interface, is_valid
+from bioadc.cosim.hdl.netlist import YosysModule
 from bioadc.cosim.hdl.sources import MAX_BYTES, Sources, add_table, read_sources
-from bioadc.cosim.hdl.vhdl import verilog_of
+from bioadc.cosim.hdl.vhdl import Synthesised, synthesise
 
 OWN = "bioadc_own"
 
@@ -24,7 +25,6 @@ _LENIENT = "--allow-use-before-declare --relax-enum-conversions --allow-merging-
 _SLANG = f"read_slang -j 1 {_LENIENT} --ignore-assertions --ignore-timing --unroll-limit 100000"
 _FLATTEN = f"proc -norom\nflatten -noscopeinfo\nrename -top {OWN}\nwrite_rtlil own.il\n"
 _COMPLAINT = re.compile(r"design\.sv:(\d+)(?:[:.][\d.-]+)?: (?:error|ERROR): (.*)")
-_INNER_WIRE = re.compile(r"(?m)^  wire ((?:(?:width|offset) -?\d+ |upto |signed )*)\\(\S+)$")
 
 Parameter = int | float | bool | str
 
@@ -44,36 +44,54 @@ class UserModule:
     instance: str = OWN
     unsynthesisable: str = ""
     files: Sequence[Path] = ()
-    ignores_case: bool = False
+    vhdl: Synthesised | None = None
+    submodules: tuple[str, ...] = ()  # the modules that it instantiates itself
     exposed: tuple[str, ...] = ()  # nets that were made outputs, for a port map to read
+
+    @property
+    def ignores_case(self) -> bool:
+        return self.vhdl is not None
+
+    @cached_property
+    def netlist(self) -> YosysModule:
+        """As Yosys' JSON, in which nets that are wired together have the same bits."""
+        folder = _rewritten(self.text, "opt_clean\nwrite_json out")
+        return json.loads((folder / "out").read_bytes())["modules"][OWN]
 
     @cached_property
     def nets(self) -> dict[str, Port]:
         """The named nets inside it, as `instance.net`."""
-        found = {}
-        for options, name in _INNER_WIRE.findall("" if self.unsynthesisable else self.text):
-            sizes = dict(re.findall(r"(width|offset) (-?\d+)", options))
-            width, low = int(sizes.get("width", 1)), int(sizes.get("offset", 0))
-            left, right = (low, low + width - 1) if "upto" in options else (low + width - 1, low)
-            sign = "signed " if "signed" in options else ""
-            found[name] = Port("output", width, f"logic {sign}[{left}:{right}]", bool(sign))
+        if self.unsynthesisable:
+            return {}
+        folder, found = _rewritten(self.text, "write_json out"), {}
+        for name, net in json.loads((folder / "out").read_bytes())["modules"][OWN][
+            "netnames"
+        ].items():
+            if not net["hide_name"] and name not in self.ports:
+                width, low, signed = len(net["bits"]), net.get("offset", 0), bool(net.get("signed"))
+                span = f"{low}:{low + width - 1}" if net.get("upto") else f"{low + width - 1}:{low}"
+                found[name] = Port(
+                    "output", width, f"logic {'signed ' if signed else ''}[{span}]", signed
+                )
         return found
 
     def exposing(self, nets: Sequence[str]) -> "UserModule":
         if not nets:
             return self
-        numbers = {name: number for number, name in enumerate(nets, len(self.ports) + 1)}
-
-        def as_port(wire: re.Match[str]) -> str:
-            options, name = wire.groups()
-            return (
-                f"  wire {options}output {numbers[name]} \\{name}" if name in numbers else wire[0]
-            )
-
-        ports = self.ports | {name: self.nets[name] for name in nets}
-        return replace(
-            self, ports=ports, text=_INNER_WIRE.sub(as_port, self.text), exposed=(*nets,)
+        wires = " ".join(f"w:{name}" for name in nets)
+        text = (_rewritten(self.text, f"expose {wires}\nwrite_rtlil out") / "out").read_text(
+            "utf-8"
         )
+        ports = self.ports | {name: self.nets[name] for name in nets}
+        return replace(self, ports=ports, text=text, exposed=(*nets,))
+
+
+def _rewritten(rtlil: str, commands: str) -> Path:
+    def build(folder: Path) -> None:
+        (folder / "own.il").write_text(rtlil, encoding="utf-8")
+        run_yosys(f"read_rtlil own.il\n{commands}\n", folder)
+
+    return cached("own-nets", [rtlil, commands, YOSYS.identity()], build)
 
 
 def read_module(
@@ -92,7 +110,8 @@ def read_module(
         raise BioadcError("no source is named; list the design's files as rtl.files")
     if files.vhdl:
         generics = {name: _as_vhdl(value) for name, value in parameters.items()}
-        texts = {Path(f"{files.vhdl[-1]} (as Verilog)"): verilog_of(files.vhdl, top, generics)}
+        vhdl = synthesise(files.vhdl, top, generics)
+        texts = {Path(f"{files.vhdl[-1]} (as Verilog)"): vhdl.verilog}
         top, parameters = None, {}
     else:
         texts = {path: read_text(path, MAX_BYTES, "check the files") for path in files.verilog}
@@ -102,8 +121,9 @@ def read_module(
     module = _elaborated(sources, sources.top(top, wanted, subject), parameters, files.liberty)
     read = [*files.files, *sources.included, *sources.tables.values()]
     if files.vhdl:
-        return replace(module, parameters=generics, files=read, ignores_case=True)
-    return replace(module, files=read)
+        return replace(module, parameters=generics, files=read, vhdl=vhdl)
+    inner = sorted(sources.modules[module.name].instances & sources.modules.keys())
+    return replace(module, files=read, submodules=(*inner,))
 
 
 def _with_tables(

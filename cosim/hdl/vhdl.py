@@ -6,6 +6,7 @@ operators for unsigned ones. Those lines are written again here, with its other 
 
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
 
@@ -37,7 +38,24 @@ _REPAIRS = {
 }
 
 
-def verilog_of(files: Sequence[Path], top: str | None, generics: Mapping[str, str]) -> str:
+@dataclass(frozen=True)
+class Synthesised:
+    """The Verilog, and what GHDL needs to simulate the same: names, texts and options."""
+
+    verilog: str = field(repr=False)
+    top: str
+    entity: str  # the top's declaration, as GHDL prints it
+    sources: tuple[tuple[str, str], ...]
+    options: tuple[str, ...]
+    generics: tuple[str, ...]
+
+
+def original_name(name: str) -> str:
+    """In lower case, and as the user wrote it."""
+    return name.lower().removesuffix(_MARK)
+
+
+def synthesise(files: Sequence[Path], top: str | None, generics: Mapping[str, str]) -> Synthesised:
     if not GHDL.find():
         raise BioadcError(f"{files[0]} is VHDL, which needs GHDL; install it: {GHDL.get}")
     texts = tuple((str(path), read_text(path, MAX_BYTES, "check rtl.files")) for path in files)
@@ -47,7 +65,7 @@ def verilog_of(files: Sequence[Path], top: str | None, generics: Mapping[str, st
 @lru_cache(maxsize=16)
 def _synthesised(
     texts: tuple[tuple[str, str], ...], top: str | None, generics: tuple[tuple[str, str], ...]
-) -> str:
+) -> Synthesised:
     words = {word for _, text in texts for word in _WORD.findall(text)}
     for name, _ in generics:
         if name.lower() not in map(str.lower, words):
@@ -75,7 +93,7 @@ def _renamed(found: re.Match[str]) -> str:
 
 def _netlist(
     folder: Path, options: list[str], files: list[str], top: str | None, generics: dict[str, str]
-) -> str:
+) -> Synthesised:
     def ghdl(command: str, *arguments: str) -> str:
         line = [command, *options, *arguments]
         done = GHDL.capture(line, folder, timeout_s=_PATIENCE_S, encoding="latin-1")
@@ -89,12 +107,15 @@ def _netlist(
         raise unknown("entity with ports called", top, designs)
     ghdl("-i", *files)
     values = [f"-g{_WORD.sub(_renamed, name)}={value}" for name, value in generics.items()]
-    top = top or _outermost(designs, [(folder / name).read_text("latin-1") for name in files])
-    verilog, vhdl, cells = (
+    sources = {name: (folder / name).read_text("latin-1") for name in files}
+    top = top or _outermost(designs, list(sources.values()))
+    verilog, vhdl, cells, wrapped = (
         ghdl("--synth", "--no-formal", f"--out={form}", *values, *files, "-e", top)
-        for form in ("verilog", "raw-vhdl", "raw")
+        for form in ("verilog", "raw-vhdl", "raw", "vhdl")
     )
-    return re.sub(rf"\b(\w+){_MARK}\b", r"\\\1 ", _repaired(verilog, vhdl, cells))
+    verilog = re.sub(rf"\b(\w+){_MARK}\b", r"\\\1 ", _repaired(verilog, vhdl, cells))
+    entity = re.split(r"(?m)^end\b", wrapped)[0]
+    return Synthesised(verilog, top, entity, (*sources.items(),), (*options,), (*values,))
 
 
 def _outermost(designs: list[str], texts: list[str]) -> str:

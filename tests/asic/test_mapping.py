@@ -63,7 +63,7 @@ def test_a_toggle_flip_flop_takes_what_its_tables_say(mapped, tmp_path):
 def test_the_area_is_what_yosys_counts(cells, mapped, request, tmp_path):
     library, design = request.getfixturevalue(cells), prepare("lc-charge", "ecg").chain.design
     netlist = mapped(design.verilog, design.top, library)
-    raw = library.path.read_bytes()
+    raw = library.paths[0].read_bytes()
     (tmp_path / "cells.lib").write_bytes(gzip.decompress(raw) if raw[0] == 0x1F else raw)
     (tmp_path / "netlist.v").write_text(netlist.verilog([]))
     run_yosys("read_verilog netlist.v\ntee -o area.txt stat -liberty cells.lib", tmp_path)

@@ -7,7 +7,7 @@ import subprocess
 import pytest
 
 from bioadc import BioadcError
-from bioadc.cosim.hdl.vhdl import verilog_of
+from bioadc.cosim.hdl.vhdl import synthesise
 
 pytestmark = pytest.mark.skipif(
     not (shutil.which("ghdl") and shutil.which("iverilog")), reason="needs ghdl and iverilog"
@@ -59,7 +59,7 @@ def test_every_operator_means_what_it_does_in_vhdl(tmp_path):
     )
     steps = "".join(f"#1 a = 'b{a}; b = 'b{b}; #1 $display(\"%b\", y);\n" for a, b in pairs)
     (tmp_path / "tb.v").write_text(
-        verilog_of([tmp_path / "sums.vhd", tmp_path / "tb.vhd"], None, {})
+        synthesise([tmp_path / "sums.vhd", tmp_path / "tb.vhd"], None, {}).verilog
         + f"module tb; reg [7:0] a, b; wire [{WIDTH - 1}:0] y; sums u(a, b, y);\n"
         f"initial begin {steps} end endmodule"
     )
@@ -78,10 +78,10 @@ def test_every_operator_means_what_it_does_in_vhdl(tmp_path):
 def test_an_error_names_the_users_file_and_line(tmp_path):
     (tmp_path / "mine.vhd").write_text(DESIGN.replace("a + b when", "a + c when"))
     with pytest.raises(BioadcError, match=r'mine\.vhd:9: no declaration for "c"'):
-        verilog_of([tmp_path / "mine.vhd"], None, {})
+        synthesise([tmp_path / "mine.vhd"], None, {})
 
 
 def test_without_ghdl_one_line_says_what_to_install(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", str(tmp_path))
     with pytest.raises(BioadcError, match="apt install ghdl"):
-        verilog_of([tmp_path / "mine.vhd"], None, {})
+        synthesise([tmp_path / "mine.vhd"], None, {})

@@ -1,15 +1,15 @@
 """From a digital half and a cell library to a netlist, its constraints, area and power."""
 
 import logging
+from collections.abc import Sequence
 from contextlib import nullcontext
 from dataclasses import replace
-from pathlib import Path
 from typing import Any, Unpack
 
 from bioadc.asic.cells import read_library
 from bioadc.asic.constraints import constraints
 from bioadc.asic.energy import LEFT_OUT
-from bioadc.asic.libraries import find_library
+from bioadc.asic.libraries import library_files
 from bioadc.asic.opensta import timing
 from bioadc.base.files import file_digests
 from bioadc.base.folders import FORMAT, PathLike, new_folder, plain, write_report, write_summary
@@ -38,7 +38,7 @@ def gates(
     recording: Source = None,
     *,
     chain: ChainLike | None = None,
-    liberty: PathLike | None = None,
+    liberty: PathLike | Sequence[PathLike] | None = None,
     rtl: Rtl | None = None,
     out: PathLike | None = None,
     progress: bool = False,
@@ -46,16 +46,16 @@ def gates(
 ) -> dict[str, Any]:
     """Map a digital half to the cells in `liberty`, and run it on a recording; give the summary.
 
-    The other arguments are those of `convert`. With `out`, that folder gets `netlist.v`,
-    `constraints.sdc` and a report.
+    A library may be a list of files. The other arguments are those of `convert`. With `out`, that
+    folder gets `netlist.v`, `constraints.sdc` and a report.
     """
-    path = find_library() if liberty is None else Path(liberty).expanduser()
-    library = read_library(path)
+    paths = library_files(liberty)
+    library = read_library(*paths)
     setup = prepare(chain, "ecg", rtl=rtl, **only(ChipOptions, options))
     selection = Selection(recording, **only(SelectionOptions, options))
     source, notes = stimulus(selection, setup.chain), [LEFT_OUT]
 
-    inputs = files_read(options, [setup], chain=chain, recording=recording, rtl=rtl, liberty=path)
+    inputs = files_read(options, [setup], chain=chain, recording=recording, rtl=rtl, liberty=paths)
     with nullcontext() if out is None else new_folder(out, inputs) as folder:
         mapped = map_setup(setup, library)
         if selection.seconds is None and source.recording.seconds > (most := usual_seconds(mapped)):
@@ -63,11 +63,11 @@ def gates(
             notes.append(f"this is the first {most:g} s; --seconds takes more")
         played = source.recording
         heading = f"{mapped.netlist.top} on {library.name}, written by bioadc. No layout is made."
+        run = run_gates(setup, source, played.seconds, mapped, library, progress)
         files = {
             "netlist.v": mapped.netlist.verilog([" ".join(printable(heading).split())]),
-            "constraints.sdc": constraints(mapped.netlist, library, mapped.clocking),
+            "constraints.sdc": constraints(mapped.netlist, library, mapped.clocking, run.dividers),
         }
-        run = run_gates(setup, source, played.seconds, mapped, library, progress)
         timed = timing(mapped.netlist, library, mapped.clocking, files)
         summary = {
             "format": FORMAT,
@@ -80,7 +80,7 @@ def gates(
             "notes": [*played.notes, *notes, *_timing_notes(timed, mapped)],
             "warnings": _timing_warnings(timed, mapped),
         }
-        summary["digests"] |= file_digests([path], path.parent)
+        summary["digests"] |= file_digests(paths, paths[0].parent)
         summary = plain(summary)
         if folder is not None:
             for name, text in files.items():

@@ -24,7 +24,10 @@ def describe(parser: argparse.ArgumentParser) -> None:
     )
     flags.add_chain(parser)
     parser.add_argument(
-        "--liberty", metavar="FILE", help="default: one under $PDK_ROOT, or Debian's OSU cells"
+        "--liberty",
+        action="append",
+        metavar="FILE",
+        help="once for each file; default: one under $PDK_ROOT, or Debian's OSU cells",
     )
     parser.add_argument("--out", default="gates", metavar="DIR", help="default: gates")
     flags.add_seed(parser)

@@ -3,28 +3,32 @@
 import json
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, cast
 
 from bioadc.base.errors import BioadcError
 from bioadc.base.folders import PathLike
 from bioadc.base.text import printable
+from bioadc.commands.init.banks import guess_through_banks
 from bioadc.commands.init.guesses import Guess, guess_inputs, guess_outputs
 from bioadc.cosim.chains import is_user_chain
 from bioadc.cosim.chains.chain import Chain
+from bioadc.cosim.design.port_map import Pins
 from bioadc.cosim.design.reading import file_list, pins_of, read_rtl
 from bioadc.cosim.design.rtl import fit_rtl
 from bioadc.cosim.design.table import Table
 from bioadc.cosim.design.trial import Misfit
 from bioadc.cosim.design.user_rtl import UserRtl
-from bioadc.cosim.hdl.user_module import read_module
+from bioadc.cosim.hdl.file_list import FileList
+from bioadc.cosim.hdl.user_module import UserModule, read_module
 from bioadc.lab.design_file import CONFIG_FORMAT
 from bioadc.lab.settings import prepare
 
 Tables = dict[str, dict[str, Guess]]
 
-_TRIALS, _FIRST_EVERY, _FASTEST_HZ = 5, 64, 100e6
+_TRIALS, _FIRST_EVERY, _FASTEST_HZ, _MOST_INNER_MODULES = 5, 64, 100e6, 4
 
 
 def init(
@@ -33,8 +37,12 @@ def init(
     chain: PathLike | None = None,
     top: str | None = None,
     out: PathLike = "design.toml",
+    include: PathLike | Sequence[PathLike] = (),
 ) -> Path:
-    """Write a design file for these sources, and give its path. It replaces no file."""
+    """Write a design file for these sources, and give its path. It replaces no file.
+
+    `include` are folders in which to look for the files that the sources include.
+    """
     path, ours = Path(out).expanduser(), prepare(chain, "ideal").chain
     if os.path.lexists(path):
         raise BioadcError(f"{path} exists, and init replaces nothing; name another with --out")
@@ -42,26 +50,30 @@ def init(
         raise BioadcError(f"there is no folder {path.parent}; make it, or choose another --out")
     given = [files] if isinstance(files, str | os.PathLike) else list(files)
     sources, pins = [Path(each).expanduser() for each in given], pins_of(ours)
-    module = read_module(file_list(Table("rtl"), sources), top, {}, pins.needed)
+    folders = [include] if isinstance(include, str | os.PathLike) else include
+    folders = [os.fspath(Path(each).expanduser()) for each in folders]
+    listed = file_list(Table("rtl", {"include": folders}), sources)
 
     def relative(file: PathLike) -> str:
         return Path(os.path.relpath(file, path.parent)).as_posix()
 
-    outputs = guess_outputs(module.ports, pins)
-    has = {*outputs, *module.ports}
-    tables: Tables = {
-        "": {
-            "format": Guess(CONFIG_FORMAT),
-            "chain": Guess(relative(chain) if chain and is_user_chain(chain) else ours.name),
-        },
-        "rtl": {"files": Guess(list(map(relative, sources))), "top": Guess(module.name)},
-        "rtl.inputs": guess_inputs(module.ports, pins, "dac" in has),
-        "rtl.outputs": outputs,
-        "words": {},
+    head = {
+        "format": Guess(CONFIG_FORMAT),
+        "chain": Guess(relative(chain) if chain and is_user_chain(chain) else ours.name),
     }
-    if pins.uniform and "out_valid" not in has:
-        tables["words"]["every"] = Guess(_FIRST_EVERY, "no output says when a word is valid")
-    verdict = _try(tables, ours, path)
+    rtl = {"files": Guess(list(map(relative, sources)))}
+    if folders:
+        rtl["include"] = Guess(list(map(relative, folders)))
+    attempts = []
+    for module, guessed in _guesses(listed, top, pins):
+        tables: Tables = {"": head, **guessed, "rtl": rtl | guessed["rtl"]}
+        works, verdict = _try(tables, ours, path)
+        attempts.append((module, tables, verdict))
+        if works:
+            break
+    if not works:  # the furthest that the top itself got
+        attempts = [each for each in attempts if each[0] is attempts[0][0]]
+    module, tables, verdict = attempts[-1]
     if module.parameters:
         values = ", ".join(module.parameters)
         verdict += f"\nrtl.parameters can change these: {values}"
@@ -70,8 +82,36 @@ def init(
     return path
 
 
-def _try(tables: Tables, chain: Chain, path: Path) -> str:
-    """Run the guesses, and take over what the words show."""
+def _guesses(files: FileList, top: str | None, pins: Pins) -> Iterator[tuple[UserModule, Tables]]:
+    """By the top's own ports, then by the nets behind its pin banks, then for each inner module."""
+
+    def tables(module: UserModule, doubt: str, *lines: dict[str, Guess]) -> Tables:
+        has_valid = "out_valid" in {*lines[1], *module.ports} or not pins.uniform
+        every = Guess(_FIRST_EVERY, "no output says when a word is valid")
+        return {
+            "rtl": {"top": Guess(module.name, doubt)},
+            "rtl.inputs": lines[0],
+            "rtl.outputs": lines[1],
+            "words": {} if has_valid else {"every": every},
+        }
+
+    def by_ports(module: UserModule, doubt: str = "") -> Tables:
+        outputs = guess_outputs(module.ports, pins)
+        inputs = guess_inputs(module.ports, pins, "dac" in {*outputs, *module.ports})
+        return tables(module, doubt, inputs, outputs)
+
+    outer = read_module(files, top, {}, pins.needed)
+    yield outer, by_ports(outer)
+    if lines := guess_through_banks(outer, pins):
+        yield outer, tables(outer, "", *lines)
+    for name in outer.submodules[:_MOST_INNER_MODULES] if top is None else ():
+        with suppress(BioadcError):
+            inner = read_module(files, name, {})
+            yield inner, by_ports(inner, f"{outer.name} holds it; give the parameters that it sets")
+
+
+def _try(tables: Tables, chain: Chain, path: Path) -> tuple[bool, str]:
+    """Run the guesses, and take over what the words show. Says whether they work, and how."""
     for _ in range(_TRIALS):
         plain: dict[str, Any] = {
             name: {key: each.value for key, each in table.items()} for name, table in tables.items()
@@ -82,7 +122,7 @@ def _try(tables: Tables, chain: Chain, path: Path) -> str:
             fitted = fit_rtl(reading)[0]
         except BioadcError as error:
             if not isinstance(error, Misfit) or error.fix is None:
-                return f"CHECK: these guesses do not work yet: {error}"
+                return False, f"CHECK: these guesses do not work yet: {error}"
             table, key, value = error.fix
             tables[table][key] = Guess(value, "found by trial")
             continue
@@ -92,8 +132,8 @@ def _try(tables: Tables, chain: Chain, path: Path) -> str:
             doubt = f"give your own; this makes {clock_hz / seen['clocks']:g} words a second"
             tables["rtl"]["clock"] = Guess(round(clock_hz), doubt)
         doubts = "".join(f"\nCHECK: {each}" for each in cast(UserRtl, fitted.digital_part).warnings)
-        return f"With these guesses the words follow a tone on the ideal analog half.{doubts}"
-    return "CHECK: these guesses do not work yet; `bioadc test` says why"
+        return True, f"With these guesses the words follow a tone on the ideal analog half.{doubts}"
+    return False, "CHECK: these guesses do not work yet; `bioadc test` says why"
 
 
 def _toml(tables: Tables, heading: str) -> str:

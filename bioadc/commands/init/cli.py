@@ -20,6 +20,13 @@ def describe(parser: argparse.ArgumentParser) -> None:
     flags.add_chain(parser)
     parser.add_argument("--top", metavar="NAME", help="the module, where that is not plain")
     parser.add_argument(
+        "--include",
+        action="append",
+        default=[],
+        metavar="DIR",
+        help="a folder with files that the sources include",
+    )
+    parser.add_argument(
         "--out", default="design.toml", metavar="FILE.toml", help="default: design.toml"
     )
 

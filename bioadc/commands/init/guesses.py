@@ -16,6 +16,8 @@ _GO = r"start|(^|_)(go|soc|en|ena|run|ce|cs|req|trig\w*|cont\w*)n?(_|$)|enable|c
 _VERDICT = r"co?mp|higher|greater|above|decision|lower|less|below|(^|_)(gt|lt|ge)(_|$)"
 _BITS = r"dat|bit|stream|mod|pdm|sdm|dsm|(^|_)(d?in|input|d|x)(_|$)"
 _VALID = r"valid|vld|done|eoc|rdy|ready|strobe|stb|finish|complete|(^|_)(en|dv|new|tick)(_|$)"
+_SURELY_VALID = r"valid|vld|done|eoc|rdy|ready|finish|complete"
+_REQUEST = r"pulse|tick|req|trig|start"
 _SAMPLE, _HOLD = r"sampl|smp|track|acq|(^|_)(sh|s_h)(_|$)", r"hold"
 _DAC = r"dac|level|trial|switch|cap|guess|test|approx|feedback|(^|_)(sw|fb|value)(_|\d|$)"
 _WORD = r"result|dat|word|code|out|sample|(^|_)(q|y)(_|$)"
@@ -64,11 +66,14 @@ def guess_outputs(ports: Ports, pins: Pins) -> dict[str, Guess]:
         for pin in pins.outputs:
             take(pin, _similar(pin, left, pins.outputs[pin]), doubt="by its name alone")
         return found
+    searches = "sample" in pins.pinout.outputs
+    take("out_valid", _named(left, _SURELY_VALID, 1))
+    if searches:  # before the weaker names of a valid, which `sample_en` has too
+        requests = _named(left, _REQUEST)
+        take("sample", sorted(_named(left, _SAMPLE, 1), key=lambda name: name in requests))
     take("out_valid", _named(left, _VALID, 1))
     take("out_valid", _named(left, "busy", 1), True, "is the word ready when it is no longer busy?")
-    searches = "sample" in pins.pinout.outputs
     if searches:
-        take("sample", _named(left, _SAMPLE, 1))
         take("sample", _named(left, _HOLD, 1), True)
         if "dac" not in theirs and (bus := _numbered(left)):
             found["dac"] = Guess(f"{{{', '.join(bus)}}}", "is the highest number the MSB?")

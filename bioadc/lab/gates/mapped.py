@@ -13,6 +13,8 @@ from bioadc.asic.netlist import GateNetlist, Instance, nets_of
 from bioadc.base.errors import BioadcError
 from bioadc.cosim.chains.chain import Chain
 from bioadc.cosim.chains.coding import UniformCoding
+from bioadc.cosim.design.lines import divided_clock
+from bioadc.cosim.design.port_map import PortMap
 from bioadc.cosim.design.trial import clock_period_s, new_loop
 from bioadc.cosim.design.wrapper import Wrapper
 from bioadc.cosim.hdl.user_module import OWN
@@ -34,7 +36,8 @@ class Mapped:
 
 def map_setup(setup: Setup, library: Library) -> Mapped:
     if setup.reading:
-        return _map_own(setup.chain, setup.reading.wrapper, library)
+        ratio = setup.design.clocks_a_step if setup.design else 1
+        return _map_users(setup.chain, setup.reading.wrapper, ratio, library)
     design, cells = setup.chain.design, {each.name: each for each in library.cells}
     files = {"design.v": design.verilog}
     modules = map_to_cells("read_verilog design.v", files, design.top, library)
@@ -53,12 +56,10 @@ def map_setup(setup: Setup, library: Library) -> Mapped:
     return Mapped(netlist, netlist, _clocking(setup.chain, pins), part_of)
 
 
-def _map_own(chain: Chain, wrapper: Wrapper, library: Library) -> Mapped:
+def _map_users(chain: Chain, wrapper: Wrapper, ratio: int, library: Library) -> Mapped:
     ports, cells = wrapper.ports, {each.name: each for each in library.cells}
     if why := ports.module.unsynthesisable:
         raise BioadcError(f"only RTL that can be synthesised has gates: {why}")
-    pins = {name: pin for name, line in ports.inputs.items() for _, pin in line.nets.values()}
-    pins |= {port: pin for pin, line in ports.outputs.items() for _, port in line.nets.values()}
     reading = f"read_rtlil own.il\nsetattr -mod -set keep_hierarchy 1 {OWN}\n"
     modules = map_to_cells(
         f"{reading}read_slang -j 1 --top top wrapper.sv",
@@ -69,7 +70,28 @@ def _map_own(chain: Chain, wrapper: Wrapper, library: Library) -> Mapped:
     own = _checked(ports.module.name, modules[OWN], cells)
     add_buffers(own, library)
     around = _around(own, modules["top"], library)
-    return Mapped(own, around, _clocking(chain, pins), _instance_of)
+    for net in ports.module.exposed:  # only the wrapper reads it, so it is no port of the chip
+        del own.outputs[net]
+    return Mapped(own, around, _users_clocking(chain, ports, ratio), _instance_of)
+
+
+def _users_clocking(chain: Chain, ports: PortMap, ratio: int) -> Clocking:
+    """`ratio` is that of `clk` to the analog half's clock."""
+    pins = {name: pin for name, line in ports.inputs.items() for pin in sorted(line.names("pin"))}
+    pins |= {port: pin for pin, line in ports.outputs.items() for port in line.names("own")}
+    if not ports.pins.uniform:
+        return _clocking(chain, pins)
+    period_s = clock_period_s(chain) / ratio
+    main = [name for name, line in ports.inputs.items() if "clk" in line.names("pin")]
+    divided = {
+        name: period_s * each
+        for each in ports.dividers
+        for name, line in ports.inputs.items()
+        if divided_clock(each) in line.names("pin")
+    }
+    resets = [name for name, line in ports.inputs.items() if line.names("pin") == {"rst"}]
+    timed = [name for name in ports.module.ports if name not in resets]
+    return Clocking(main, period_s, {}, divided, timed, resets)
 
 
 def _checked(top: str, module: dict[str, Any], cells: dict[str, Any]) -> GateNetlist:
@@ -126,5 +148,5 @@ def _clocking(chain: Chain, pins: dict[str, str]) -> Clocking:
         for port, pin in pins.items()
         if pin != "rst" and (uniform or pin.startswith(("out_", "beat_", "overrun", "widen")))
     ]
-    main = [port for port, pin in pins.items() if pin == "clk"]
-    return Clocking(main, period_s, cells, others, timed)
+    main, resets = ([port for port, pin in pins.items() if pin == each] for each in ("clk", "rst"))
+    return Clocking(main, period_s, cells, others, timed, resets)

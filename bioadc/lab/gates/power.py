@@ -1,6 +1,6 @@
 """Runs a mapped netlist in the closed loop beside its RTL, and adds up what its toggles cost."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -8,11 +8,13 @@ from numpy.typing import NDArray
 
 from bioadc.analog_models.loop import MAX_BLOCK
 from bioadc.asic.cells import Library
+from bioadc.asic.constraints import Divider
 from bioadc.asic.energy import KINDS, Energies
 from bioadc.base.errors import BioadcError
 from bioadc.base.progress import progress_bar
 from bioadc.base.units import format_si
 from bioadc.cosim.engines.gates import OnGates
+from bioadc.lab.gates.clock_meter import ClockMeter
 from bioadc.lab.gates.mapped import Mapped
 from bioadc.lab.settings import Setup
 from bioadc.lab.stimulus import Stimulus
@@ -28,6 +30,7 @@ class GateRun:
     figures: dict[str, Any]
     time_s: NDArray[np.float64]
     power_w: NDArray[np.float64]
+    dividers: dict[int, Divider]
 
 
 def usual_seconds(mapped: Mapped) -> float:
@@ -48,9 +51,11 @@ def run_gates(
     each_toggle, leakage_w = energies.joules.sum(axis=(0, 1)), energies.leakage_w.sum()
     grid_hz = setup.simulation(source.signal, seconds).rate_hz
     block = min(max(round(_BIN_S * grid_hz), 1), MAX_BLOCK)
-    gates, rtl = (setup.simulation(source.signal, seconds, block) for _ in range(2))
+    meter = ClockMeter(mapped)
+    watching = replace(setup, design=meter.design(setup.design or setup.chain.design))
+    gates, rtl = (each.simulation(source.signal, seconds, block) for each in (watching, setup))
 
-    engine, words, first = OnGates(netlist=mapped.in_loop), 0, None
+    engine, words, first = OnGates(netlist=meter.netlist), 0, None
     times, joules = list[float](), list[float]()
     with progress_bar("gates", seconds, wanted=progress) as bar:
         for found, wanted in zip(gates.words(engine), rtl.words(), strict=True):
@@ -64,6 +69,7 @@ def run_gates(
                 last, last_s = engine.opened[0].toggles()[: netlist.size], now_s
                 first = first or (last, last_s)
                 words += len(found["out"])
+                meter.take(found)
                 if len(times) < _MOST_BINS:
                     joules.append(each_toggle @ last)
                 times[_MOST_BINS:] = [now_s]  # past those bins, only the latest
@@ -95,4 +101,6 @@ def run_gates(
         "toggles": int((last - first[0]).sum()),
     }
     edges = np.array(times[: len(joules)])
-    return GateRun(figures, edges[:-1], np.diff(joules) / np.diff(edges) + leakage_w)
+    return GateRun(
+        figures, edges[:-1], np.diff(joules) / np.diff(edges) + leakage_w, meter.dividers()
+    )

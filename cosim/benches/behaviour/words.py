@@ -1,5 +1,7 @@
 """The scenarios for words at a fixed rate. Each raises `Violation`, `Skip`, or nothing."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -112,6 +114,8 @@ def linear_filter(it: Subject) -> None:
     a, b, swapped = drifting(0.15, 0.85), drifting(0.15, 0.85), drifting(-0.5, 1.5)
     first, *others = map(words, (a, b, np.where(swapped, b, a), np.where(swapped, a, b)))
     unit = max(int(np.gcd.reduce(np.diff(first))), 1)
+    if highpass_hz := it.chain.provenance()["words"].get("highpass_hz"):  # it adds up its rounding
+        unit *= math.ceil(math.sqrt(it.coding.rate_hz / (4 * math.pi * highpass_hz)))
     errors = {
         "linear: two bit streams and two others with the same sum give words whose sums": first
         + others[0]
