@@ -11,6 +11,7 @@ from bioadc.fpga.sdf import read_sdf
 from bioadc.fpga.self_timing import delay_report
 from bioadc.fpga.tools import installed_tool
 from bioadc.fpga.top import Top
+from bioadc.fpga.user_core import SOURCE, UserCore
 
 TOP = "top"
 NEXTPNR_LOG = "nextpnr.log"
@@ -18,7 +19,7 @@ NEXTPNR_LOG = "nextpnr.log"
 # Missed timing is judged afterwards, so that there is a report of it.
 _NEXTPNR_OPTIONS = f"--timing-allow-fail --report timing.json --sdf {TOP}.sdf"
 _LOGS = {f"{TOP}.rpt": "yosys.log", f"{TOP}.tim": NEXTPNR_LOG}
-_SOURCES = (".il", ".ys", ".pcf", ".lpf")
+_SOURCES = (".il", ".ys", ".pcf", ".lpf", SOURCE)
 _BULKY = (".asc", ".config", ".svf", ".sdf")
 
 
@@ -78,6 +79,13 @@ class Flow:
         ]
         if fmax_mhz < self._clock_mhz:
             misses.append(f"it runs at {fmax_mhz:.1f} MHz, and the clock is {self._clock_mhz:g}")
+        if isinstance(self._top.streamer.core, UserCore):  # it has clocks of its own
+            needed_mhz = self._top.streamer.tick_hz / 1e6
+            misses += [
+                f"the clock {name} reaches {each['achieved']:.1f} MHz of {needed_mhz:g}"
+                for name, each in clocks.items()
+                if each["achieved"] < needed_mhz
+            ]
         if "Hold/min time violation" in (folder / NEXTPNR_LOG).read_text("utf-8", "replace"):
             misses.append("a flip-flop's hold time is not kept")
         return {

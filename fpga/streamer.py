@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from amaranth import EnableInserter, Module, Mux, Signal
+from amaranth import Module, Mux, Signal
 from amaranth.lib import wiring
 from amaranth.lib.cdc import FFSynchronizer
 from amaranth.lib.wiring import In, Out
@@ -20,9 +20,9 @@ _BLINK_S = 0.1
 class Streamer(wiring.Component):
     """Steps `core` on one clock in `divider`, closes its loop, and sends its words.
 
-    There is one clock, with an enable; the strobes of a clockless core pass only `delay_cells`.
-    With a `heartbeat` the loop's stand-in closes the loop. Without, its inputs and outputs are
-    members under the core's names.
+    A built-in core has that clock with an enable; the strobes of a clockless one pass only
+    `delay_cells`. With a `heartbeat` the loop's stand-in closes the loop. Without, its inputs
+    and outputs are members under the core's names.
 
     Members
     -------
@@ -44,13 +44,14 @@ class Streamer(wiring.Component):
     ) -> None:
         self.core, self.loop, self.delay_cells, self.framer = core, loop, delay_cells, framer
         self._heartbeat, self._uart = heartbeat, uart
+        self.tick_hz = clock_hz / divider
         self._clocking = Clocking(
             clock_hz, divider, Signal(name="tick"), Signal(range(divider), name="phase")
         )
         self.pins: dict[str, wiring.Member] = {}
         if heartbeat is None:
-            self.pins |= {name: In(1) for name in loop.inputs}
-            self.pins |= {name: Out(len(getattr(core, name))) for name in loop.outputs}
+            self.pins |= {name: In(len(loop.port(core, name))) for name in loop.inputs}
+            self.pins |= {name: Out(len(loop.port(core, name))) for name in loop.outputs}
         super().__init__({"tx": Out(1), "led": Out(1), **self.pins})
 
     def elaborate(self, platform: object) -> Module:
@@ -59,7 +60,7 @@ class Streamer(wiring.Component):
         last = clocking.divider - 1
         following = Mux(clocking.phase == last, 0, clocking.phase + 1)
         m.d.sync += [clocking.phase.eq(following), clocking.tick.eq(following == last)]
-        m.submodules.core = EnableInserter(clocking.tick)(core)
+        m.submodules.core = self.loop.stepped(core, clocking)
         for name, cell in self.delay_cells.items():
             m.submodules[f"delay_{name}"] = cell
             m.d.comb += [
@@ -78,7 +79,7 @@ class Streamer(wiring.Component):
 
     def _bring_out(self, m: Module) -> None:
         for name in self.loop.inputs:
-            pin, port = getattr(self, name), getattr(self.core, name)
+            pin, port = getattr(self, name), self.loop.port(self.core, name)
             if self.delay_cells:
                 m.d.comb += port.eq(pin)
             else:
@@ -105,6 +106,8 @@ class Streamer(wiring.Component):
             m.d.comb += framer.level.eq(level)
             with m.If(tick & core.out.valid):
                 m.d.sync += level.eq(level + core.out.payload.change)
+        elif hasattr(core, "level"):
+            m.d.comb += framer.level.eq(core.level)
         if hasattr(core, "beat"):
             blink = round(_BLINK_S * self._clocking.clock_hz / self._clocking.divider)
             lit = Signal(range(blink + 1))

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from amaranth import Module, Mux, Signal, Value
+from amaranth import Elaboratable, EnableInserter, Module, Mux, Signal, Value
 
 _LOOK_S = 4e-6
 
@@ -34,12 +34,20 @@ class Loop(ABC):
     def stand_in(self, m: Module, core: Any, clocking: Clocking, sample: Value) -> None:
         """Drive `inputs` as an ideal circuit would whose input is the heartbeat's `sample`."""
 
+    def stepped(self, core: Any, clocking: Clocking) -> Elaboratable:
+        """The core, such that it takes one step for each tick."""
+        return EnableInserter(clocking.tick)(core)
+
+    def port(self, core: Any, name: str) -> Value:
+        """The core's signal for one of `inputs` or `outputs`."""
+        return getattr(core, name)
+
     def support(self, m: Module, core: Any, clocking: Clocking) -> None:  # noqa: B027
         """Drive those inputs of the core that the FPGA makes in either mode."""
 
     def pin(self, m: Module, core: Any, clocking: Clocking, name: str) -> Value:
         """What the pins of one of `outputs` show."""
-        return getattr(core, name)
+        return self.port(core, name)
 
 
 def look_steps(m: Module, clocking: Clocking) -> tuple[Value, Value, Value]:

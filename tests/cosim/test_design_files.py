@@ -183,7 +183,7 @@ def test_words_that_make_no_sense_fail_with_a_junit_file(tmp_path, capsys):
     assert "every = 128" in failure.get("message")
 
 
-@pytest.mark.parametrize("command", ["verilog sar", "synth --board icebreaker", "reproduce sar"])
+@pytest.mark.parametrize("command", ["verilog sar", "reproduce sar"])
 def test_a_command_that_cannot_use_the_rtl_refuses_it(command, tmp_path, capsys):
     assert main([*command.split(), "--config", str(SAR), "--out", str(tmp_path / "out")]) == 1
     assert "cannot use [rtl]" in capsys.readouterr().err

@@ -18,13 +18,17 @@ from bioadc.base.folders import (
     read_summary,
     write_summary,
 )
-from bioadc.commands.synth.gateware import gateware
+from bioadc.commands.synth.gateware import LOOPS, gateware
+from bioadc.commands.synth.user_rtl import UserBuild, user_build
 from bioadc.cosim.chains.chain import Chain
+from bioadc.cosim.design.assembly import Assembly
+from bioadc.cosim.design.table import USER_TABLES
 from bioadc.fpga.boards import BOARDS, Board
 from bioadc.fpga.description import BAUD
 from bioadc.fpga.flow import TOP, Flow
 from bioadc.fpga.tools import TOOLS, require
 from bioadc.fpga.top import Top
+from bioadc.lab.design_file import read_design_file
 from bioadc.lab.inputs import files_read
 from bioadc.lab.options import (
     ParameterOptions,
@@ -47,12 +51,14 @@ def synth(
     progress: bool = False,
     **options: Unpack[ParameterOptions],
 ) -> dict[str, Any]:
-    """Build a chain for a board into the folder `out`, and give what `summary.json` holds.
+    """Build a chain, or a design file's RTL, for a board into the folder `out`; give its summary.
 
     The arguments are the options of `bioadc synth`. If a tool fails or timing is missed, the
     `BioadcError` names the folder with the logs, which holds no bitstream.
     """
-    configured = _configure(prepare(chain, "ecg", usable=(), **options))
+    has_rtl = "rtl" in read_design_file(options.get("config"))[2]
+    setup = prepare(chain, "ecg", usable=USER_TABLES if has_rtl else (), **options)
+    configured = _configure(setup)
     if board is None:
         raise BioadcError(f"no board chosen; give --board, one of {', '.join(BOARDS)}")
     board = str(board).lower()
@@ -68,7 +74,12 @@ def synth(
     platform = target.new_platform()
     clock_hz = platform.default_clk_frequency
     design = gateware(
-        configured, target.family, clock_hz, self_test=mode == "self-test", settle_s=settle
+        configured,
+        target.family,
+        clock_hz,
+        self_test=mode == "self-test",
+        settle_s=settle,
+        user=_user_build(setup),
     )
     try:
         top = Top(design.streamer, target)
@@ -91,7 +102,12 @@ def synth(
         "pins": top.header,
         "timing_met": False,
     }
-    check_replaceable(Path(out).expanduser().resolve(), out, files_read(options, [], chain=chain))
+    if setup.reading:
+        summary |= {"rtl": setup.reading.wrapper.file, "notes": configured.notes()}
+        summary |= {key: setup.summary()[key] for key in ("rtl_top", "words", "digests")}
+    check_replaceable(
+        Path(out).expanduser().resolve(), out, files_read(options, [setup], chain=chain)
+    )
     flow = Flow(top, platform, target.family, tools)
     return plain(_build(flow, summary, target, Path(out), design.settle_s, progress))
 
@@ -102,6 +118,13 @@ def _configure(setup: Setup) -> Chain:
     if "beats.detect" in configured.values().keys() - chosen:
         return configured.with_settings({"beats.detect": True})
     return configured
+
+
+def _user_build(setup: Setup) -> UserBuild | None:
+    if not (setup.reading and setup.design):
+        return None
+    stand_in = LOOPS[setup.chain.name][0] if setup.chain.name in LOOPS else None
+    return user_build(Assembly.of(setup.chain), setup.reading, setup.design, stand_in)
 
 
 def _build(

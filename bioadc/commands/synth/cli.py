@@ -1,4 +1,4 @@
-"""Build a chain into a bitstream for an FPGA board.
+"""Build a chain, or the RTL of a design file, into a bitstream for an FPGA board.
 
 `self-test` streams a stored heartbeat through the real core on a bare board. `pins` brings the
 core's analog side out to the headers. Never wire a person to a circuit that is not isolated.
@@ -16,6 +16,7 @@ from bioadc.lab.flags import Arguments, Result
 EXAMPLES = (
     "bioadc synth --chain sar --board icebreaker --out bitstream",
     "bioadc synth --chain lc-current --board ulx3s --mode pins --settle 300n --out bitstream",
+    "bioadc synth --config design.toml --board icebreaker --mode pins",
 )
 
 
@@ -57,6 +58,7 @@ def build_rows(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
     speed = f"{summary['fmax_mhz']:.1f} MHz, for a clock of {summary['clock_mhz']:g} MHz"
     rows = [
         ("Chain", f"{summary['chain']}, preset {summary['preset']}, {summary['mode']}"),
+        *([("RTL", summary["rtl"])] if "rtl" in summary else []),
         ("Board", f"{summary['board']}, {summary['device']}"),
         ("Core's clock", format_si(summary["core_clock_hz"], "Hz", 6)),
         ("LUTs", str(summary["luts"])),

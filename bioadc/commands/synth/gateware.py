@@ -10,8 +10,10 @@ import numpy as np
 
 from bioadc.base.errors import BioadcError
 from bioadc.base.units import format_si
+from bioadc.commands.synth.user_rtl import UserBuild
 from bioadc.cosim.chains.chain import Chain
-from bioadc.cosim.chains.coding import EventCoding
+from bioadc.cosim.chains.coding import ClockedEventCoding, EventCoding
+from bioadc.cosim.design.assembly import Assembly
 from bioadc.fpga.delay_cell import DelayCell
 from bioadc.fpga.description import BAUD, Description
 from bioadc.fpga.families import Family
@@ -25,6 +27,7 @@ from bioadc.fpga.loops.sigma_delta import HighpassLoop, SecondOrderLoop
 from bioadc.fpga.stored_beat import stored_beat
 from bioadc.fpga.streamer import Streamer
 from bioadc.fpga.uart import UartTransmitter
+from bioadc.fpga.user_core import LEAST_DIVIDER, UserCore
 from bioadc.rtl.time_stamper import TimeStamper
 
 #: What closes each chain's loop, and the rate at which its core is to step.
@@ -58,15 +61,14 @@ def gateware(
     *,
     self_test: bool,
     settle_s: float | None = None,
+    user: UserBuild | None = None,
 ) -> Gateware:
     """`settle_s` is what the analog side of a clockless loop takes to answer a step."""
-    if chain.name not in LOOPS:
-        raise BioadcError(f"{chain.name} has no board build; choose from {', '.join(LOOPS)}")
-    loop, wanted_hz = LOOPS[chain.name]
+    loop, wanted_hz = _loop(chain, user, self_test)
     if settle_s is not None and (self_test or not loop.delay_cells):
         raise BioadcError("--settle is for a clockless chain with --mode pins; drop it")
     settle_s = 0.0 if self_test else settle_s or _SETTLE_S
-    description = _describe(chain, wanted_hz(chain), clock_hz, self_test)
+    description = _describe(chain, wanted_hz, clock_hz, self_test, user)
     bit_clocks = round(clock_hz / BAUD)
     if abs(bit_clocks * BAUD / clock_hz - 1) > _BAUD_TOLERANCE:
         raise BioadcError(f"a clock of {format_si(clock_hz, 'Hz')} cannot make {BAUD} baud")
@@ -84,9 +86,12 @@ def gateware(
             f"{format_si(chain.coding.rate_hz, 'S/s', 3)}; lower the rate or the word's width"
         )
     delay_cells = _delay_cells(loop, family, settle_s)
-    heartbeat = _heartbeat(description) if self_test else None
+    heartbeat = (
+        _heartbeat(description, _stand_in_range(chain, description, user)) if self_test else None
+    )
     streamer = Streamer(
-        chain.checked_core(),  # last, as Amaranth warns of a core that is left unused
+        # Last, as Amaranth warns of a core that is left unused.
+        UserCore(user.design) if user else chain.checked_core(),
         loop,
         clock_hz=clock_hz,
         divider=description.divider,
@@ -98,13 +103,39 @@ def gateware(
     return Gateware(streamer, description, settle_s)
 
 
-def _describe(chain: Chain, wanted_hz: float, clock_hz: float, self_test: bool) -> Description:
+def _loop(chain: Chain, user: UserBuild | None, self_test: bool) -> tuple[Loop, float]:
+    """With the rate at which the core is to step."""
+    if user:
+        if self_test and not user.loop.built_in:
+            raise BioadcError(
+                "no self-test stands in for this design's analog half; use --mode pins"
+            )
+        return user.loop, user.clock_hz
+    if chain.name not in LOOPS:
+        raise BioadcError(f"{chain.name} has no board build; choose from {', '.join(LOOPS)}")
+    loop, wanted_hz = LOOPS[chain.name]
+    return loop, wanted_hz(chain)
+
+
+def _describe(
+    chain: Chain, wanted_hz: float, clock_hz: float, self_test: bool, user: UserBuild | None
+) -> Description:
     coding, divider = chain.coding, round(clock_hz / wanted_hz)
-    if divider < _LEAST_DIVIDER:
-        fastest = format_si(clock_hz / _LEAST_DIVIDER, "Hz", 3)
-        raise BioadcError(f"this board steps a core at {fastest} at most; lower the chain's rate")
+    if divider < (least := LEAST_DIVIDER if user else _LEAST_DIVIDER):
+        fastest = format_si(clock_hz / least, "Hz", 3)
+        rate = "rtl.clock, and the design's own dividers with it" if user else "the chain's rate"
+        raise BioadcError(f"this board steps a core at {fastest} at most; lower {rate}")
     words: dict[str, Any]
-    if isinstance(coding, EventCoding):
+    bits, zero = coding.bits, coding.zero
+    if user and (events := user.design.events) and isinstance(coding, ClockedEventCoding):
+        bits, zero = events.level_bits + 1 + events.time_bits, zero - events.lowest
+        words = dict.fromkeys(("signed", "word_ticks", "beat_ticks"), 0) | {
+            "change_bits": events.level_bits + 1,
+            "counter_bits": events.level_bits,
+            "latency": coding.delay_s * wanted_hz - 0.5,
+            "hysteresis": coding.hysteresis,
+        }
+    elif isinstance(coding, EventCoding):
         if coding.adaptive.doublings:
             raise BioadcError(
                 "after a lost frame the host could not follow an adaptive step; "
@@ -132,12 +163,12 @@ def _describe(chain: Chain, wanted_hz: float, clock_hz: float, self_test: bool) 
     return Description(
         chain=chain.name,
         self_test=self_test,
-        word_bits=coding.bits,
+        word_bits=bits,
         clock_hz=round(clock_hz),
         divider=divider,
         frame_ticks=math.ceil(_FRAME_BAUDS * clock_hz / divider / BAUD),
         step=coding.step / chain.nominal_gain,
-        zero=coding.zero,
+        zero=zero,
         **words,
     )
 
@@ -157,9 +188,17 @@ def _delay_cells(loop: Loop, family: Family, settle_s: float) -> dict[str, Delay
     return cells
 
 
-def _heartbeat(description: Description) -> Heartbeat:
+def _stand_in_range(chain: Chain, description: Description, user: UserBuild | None) -> float:
+    """The volts at the input that the built-in core's words span, either way."""
+    if not user:
+        return description.step * 2 ** ((description.counter_bits or description.word_bits) - 1)
+    design = Assembly.of(chain)
+    built_in = design.digital_part.core_chain(design).coding
+    return built_in.step * 2 ** (built_in.bits - 1) / chain.nominal_gain
+
+
+def _heartbeat(description: Description, full_scale: float) -> Heartbeat:
     beat = stored_beat(description.tick_hz)
-    full_scale = description.step * 2 ** ((description.counter_bits or description.word_bits) - 1)
     if np.abs(beat.volts).max() > _LARGEST_HEARTBEAT * abs(full_scale):
         raise BioadcError(
             f"the stored heartbeat peaks at {format_si(beat.volts.max(), 'V', 2)}, too much for a "
