@@ -19,6 +19,7 @@ from bioadc.cosim.hdl.design import ANALOG_CLOCK, Design
 Stray = Callable[[Design], float]
 
 _MOST_LINES, _LONGEST_RESET = 24, 2**16
+_PATIENCE = 2**19  # clocks, beyond the set-up; most changes that are tried leave a design dead
 _PROBED_BITS, _WIDEST_BANK, _PROBED_CLOCKS, _MOST_CLOCKS_TRIED = 62, 8, 2**16, 2
 _CLOCK_NAME = re.compile(r"cl(oc)?k|(^|_)ck(_|$)", re.I)
 
@@ -117,7 +118,7 @@ def advice(ports: PortMap) -> str:
 
 def _tried(stray: Stray, design: Design) -> float:
     with suppress(Misfit):
-        return stray(design)
+        return stray(replace(design, patience=design.patience - Design.patience + _PATIENCE))
     return math.inf
 
 

@@ -138,11 +138,28 @@ def _explained(reading: Reading, misfit: Misfit) -> Misfit:
     tries: list[Callable[[], Misfit | None]] = [
         lambda: diagnosis.short_reset(wrapper, stray, NONSENSE),
         lambda: diagnosis.inverted_line(wrapper, stray, NONSENSE),
+        lambda: _as_events(reading, misfit),
         lambda: diagnosis.bit_order(wrapper, stray, NONSENSE),
         lambda: _missing_analog_clock(reading, NONSENSE),
     ]
     found = next(filter(None, (each() for each in tries)), None)
     return found or Misfit(f"{misfit}; {misfit.advice or diagnosis.advice(wrapper.ports)}")
+
+
+def _as_events(reading: Reading, misfit: Misfit) -> Misfit | None:
+    ports = reading.wrapper.ports
+    if ports.events or ports.every or ports.serial or not ports.pins.uniform:
+        return None
+    wrapper = replace(reading.wrapper, ports=replace(ports, events="level"))
+    try:
+        _stray(replace(reading, wrapper=wrapper))(wrapper.design())
+    except Misfit as other:
+        if not other.fix:  # with one, the events do follow
+            return None
+    return Misfit(
+        f"{misfit}, but as events the words follow a slow tone; if that is by design, give "
+        'words.events = "level" or "change"'
+    )
 
 
 def _missing_analog_clock(reading: Reading, bar: float) -> Misfit | None:

@@ -30,14 +30,11 @@ from bioadc.cosim.hdl.design import Design
 log = logging.getLogger("bioadc")
 
 _BINS = np.array([3, 7])
-_PATIENCE_CLOCKS, _MANY_STEPS, _MANY_CLOCKS = 2**22, 2048, 2**15
+_MANY_STEPS, _MANY_CLOCKS = 2048, 2**15
 _FIRST_WORDS, _FADE_WORDS = 3, 8
 _LONGEST_SEARCH, _MOST_PHASES, _RESPONSE_TONES = 4096, 64, 32
 _MOST_HELD_CLOCKS, _MOST_HELD_WORDS = 2**26, 2**18
-_SINGLE_SHOT = (
-    'a start that must fall again can be "~out_valid & ~rst", and words that come only when the '
-    "input moves need words.events"
-)
+_SINGLE_SHOT = 'a start that must fall again can be "~out_valid & ~rst"'
 
 
 @dataclass(frozen=True)
@@ -130,7 +127,7 @@ class Observer:
         gaps = np.rint(np.diff(times) / self.period_s).astype(int)
         steady = gaps[_FIRST_WORDS:]
         if len(steady) and np.ptp(steady):
-            advice = 'if that is by design, give words.events = "level"'
+            advice = "check what drives out_valid"
             if self._ports.serial:
                 advice = "if only their sending is uneven, give words.every too"
             spans = f"{steady.min()} to {steady.max()} clocks apart"
@@ -138,7 +135,7 @@ class Observer:
         if len(steady) < self._count // 2:
             raise Misfit(
                 "the rate of words is not steady: they come to an end",
-                advice="the design must start each conversion by itself, or give words.events",
+                advice="the design must start each conversion by itself",
             )
         regular = times[1 + max(np.flatnonzero(gaps != steady[0]), default=-1) :]
         return int(steady[0]), float(f"{(len(regular) - 1) / np.ptp(regular):.9g}"), regular[0]
@@ -186,7 +183,7 @@ class Observer:
     def _pace(self) -> tuple[int, float]:
         """The clocks from one word to the next, and when such words start."""
         ratio = self.design.clocks_a_step
-        patience = _PATIENCE_CLOCKS * min(ratio, 8) + sum(s.clocks for s in self._ports.setup)
+        patience = self.design.patience * max(1, ratio // 256)
         patience = int(min(patience, self._chain.affordable_s / self.period_s))
         times, clocks = np.empty(0), 64 * ratio
         with Trial(new_loop(self._chain), self.design, 1 / (16 * ratio * self.period_s)) as trial:
@@ -195,7 +192,7 @@ class Observer:
                 times, clocks = np.append(times, seconds_of(words)), min(2 * clocks, 2**18)
         if len(times) < 3:
             raise Misfit(
-                f"out_valid rose {('never', 'once', 'twice')[len(times)]} in {patience} clocks",
+                f"out_valid rose {len(times)} times in {patience} clocks",
                 advice=_SINGLE_SHOT if len(times) else "",
             )
         times = times[: _FIRST_WORDS + 2]

@@ -48,6 +48,7 @@ class Wrapper:
             systemverilog=as_written,
             watched=(PROBE,) if self.probed else watched,
             reset_pulses=self.ports.reset_pulses,
+            patience=Design.patience + sum(step.clocks for step in self.ports.setup),
             file=self.file,
         )
 

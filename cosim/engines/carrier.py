@@ -13,7 +13,7 @@ from bioadc.analog_models.loop import Loop, Status
 from bioadc.base.arrays import Samples
 from bioadc.base.errors import BioadcError
 from bioadc.base.units import format_si
-from bioadc.cosim.engines.engine import ANALOG_CLOCK_PATIENCE, WORD, UnsteadyClock, Words
+from bioadc.cosim.engines.engine import WORD, UnsteadyClock, Words
 from bioadc.cosim.engines.waits import Waits
 from bioadc.cosim.hdl.design import ANALOG_CLOCK, RESET_PULSES, Design
 
@@ -153,14 +153,14 @@ class Carrier:
     def _lock(self) -> Iterator[int]:
         """As `bioadc_lock` in `driver.cpp`."""
         since = equal = self._ratio = 0
-        for _ in range(ANALOG_CLOCK_PATIENCE):
+        for _ in range(self._design.patience):
             if equal >= 3 and since + 1 >= self._ratio:
                 return
             since += 1
             if (yield from self._pulse(self._now_fs + 2 * _SETTLE_FS)):
                 equal = equal + 1 if since == self._ratio else 1
                 self._ratio, since = since, 0
-        raise UnsteadyClock.never()
+        raise UnsteadyClock.never(self._design.patience)
 
     def _finish_period(self, words: list[tuple[int, int, int]], was_high: object) -> Iterator[int]:
         """Give the clocks between the edge at which the analog clock rose and its next rise."""

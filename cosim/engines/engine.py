@@ -14,17 +14,15 @@ from bioadc.base.units import format_si
 WORD = np.dtype([("time", np.int64), ("stream", np.int64), ("payload", np.uint64)])
 Words = NDArray[np.void]
 
-#: An engine waits so many clocks for a design's `analog_clock` to run steadily.
-ANALOG_CLOCK_PATIENCE = 2**24
 
 
 class UnsteadyClock(BioadcError):
     """The design's `analog_clock` is not `clk` divided by one whole number."""
 
     @classmethod
-    def never(cls) -> "UnsteadyClock":
+    def never(cls, clocks: int) -> "UnsteadyClock":
         return cls(
-            f"analog_clock does not rise at a steady rate within {ANALOG_CLOCK_PATIENCE} clocks; "
+            f"analog_clock does not rise at a steady rate within {clocks} clocks; "
             "it must divide clk by a whole number from 2 up"
         )
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from bioadc.analog_models.loop import Loop, Status
 from bioadc.base.arrays import Samples
-from bioadc.cosim.engines.engine import ANALOG_CLOCK_PATIENCE, WORD, Engine, UnsteadyClock, Words
+from bioadc.cosim.engines.engine import WORD, Engine, UnsteadyClock, Words
 from bioadc.cosim.engines.library import build_library
 from bioadc.cosim.hdl.design import Design
 
@@ -32,7 +32,7 @@ class NativeEngine(Engine):
         library.bioadc_lock.restype = integer
         library.bioadc_reset.restype = library.bioadc_run.restype = integer
 
-        self._library, self._loop, self._pulses = library, loop, design.reset_pulses
+        self._library, self._loop, self._design = library, loop, design
         self._step_and_records = loop.compiled()
         self._words = np.empty(_WORDS_A_CALL, WORD)
         self._core = library.bioadc_open()
@@ -45,13 +45,13 @@ class NativeEngine(Engine):
 
     def reset(self) -> None:
         records = (self._loop.pins.ctypes.data, self._levels.ctypes.data)
-        if status := self._library.bioadc_reset(self._core, *records, self._pulses):
+        if status := self._library.bioadc_reset(self._core, *records, self._design.reset_pulses):
             raise self._loop.fault(status)
         self.clocks_a_step = self._library.bioadc_lock(
-            self._core, records[0], ANALOG_CLOCK_PATIENCE
+            self._core, records[0], self._design.patience
         )
         if not self.clocks_a_step:
-            raise UnsteadyClock.never()
+            raise UnsteadyClock.never(self._design.patience)
 
     def run(self, block: Samples) -> Words:
         self._loop.load(block)

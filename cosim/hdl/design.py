@@ -56,6 +56,7 @@ class Design:
     watched: tuple[str, ...] = ()
     ties: dict[str, int] = field(default_factory=dict, repr=False)  # no build depends on them
     reset_pulses: int = field(default=RESET_PULSES, repr=False)
+    patience: int = field(default=2**22, repr=False)  # clocks to wait for a first sign of life
     clocks_a_step: int = field(default=1, repr=False)
     file: str | None = field(default=None, repr=False)  # the name of a user's
 

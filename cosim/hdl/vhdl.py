@@ -8,6 +8,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
+from itertools import product
 from pathlib import Path
 
 from bioadc.base.errors import BioadcError, unknown
@@ -24,6 +25,9 @@ force function generate if inout integer library nand new nor not null or packag
 protected pure real release restrict return sequence signed string strong time type units
 unsigned until use wait while with xnor xor"""
 _WORD = re.compile(r"""--.*|"[^"\n]*"|'.'|\b([a-zA-Z]\w*)""")
+# GHDL 2.0 crashes on a shared variable with no initial value, as in the usual dual-port RAM.
+_SHARED = re.compile(r"(?im)^([ \t]*shared\s+variable\b[\w\s,]+:[^:;]+);")
+_STARTS = ("", " := (others => (others => '0'))", " := (others => '0')", " := (others => 0)")
 _OPERAND = r"(\$signed\(\S+\)|\S+)"
 _REPAIRS = {
     r'"([01XZxz]+)"': lambda found: f"{len(found[1])}'b{found[1]}",
@@ -72,16 +76,18 @@ def _synthesised(
             raise unknown("generic", name, words - {""}, otherwise="check rtl.parameters")
     with Scratch() as scratch:
         names = {f"source{number}.vhd": path for number, (path, _) in enumerate(texts)}
-        for name, (_, text) in zip(names, texts, strict=True):
-            Path(scratch, name).write_text(_WORD.sub(_renamed, text), "latin-1", "replace")
+        has_shared = any(_SHARED.search(text) for _, text in texts)
         complaints = []
-        for standard in ("08", "93c"):
+        for start, standard in product(_STARTS if has_shared else [""], ("08", "93c")):
+            for name, (_, text) in zip(names, texts, strict=True):
+                text = _SHARED.sub(rf"\1{start};", _WORD.sub(_renamed, text))
+                Path(scratch, name).write_text(text, "latin-1", "replace")
             options = [f"--std={standard}", "-fsynopsys", "-frelaxed"]
             try:
                 return _netlist(Path(scratch), options, list(names), top, dict(generics))
             except ToolFailure as error:
                 complaints.append(error.output)
-    raise _error(min(complaints, key=lambda text: len(_errors(text))), names)
+    raise _error(min(complaints[:2], key=lambda text: len(_errors(text))), names)
 
 
 def _renamed(found: re.Match[str]) -> str:
@@ -170,6 +176,12 @@ def _errors(output: str) -> list[str]:
 
 
 def _error(output: str, names: Mapping[str, str]) -> BioadcError:
+    if "GHDL Bug occurred" in output:
+        cause = "".join(re.findall(r"(?m)^raised (.*)", output)[:1])
+        return BioadcError(
+            f"GHDL crashes on this design ({cause}); name each entity as rtl.top in turn to find "
+            "the one, or install a newer GHDL"
+        )
     line = (_errors(output) or ["GHDL failed"])[0].replace(_MARK, "")
     line = re.sub(r"^(source\d+\.vhd)(:\d+):\d+:(error:)?", lambda f: f"{names[f[1]]}{f[2]}:", line)
     return BioadcError(re.sub(r"^\S*ghdl\S*: ?", "GHDL: ", line))

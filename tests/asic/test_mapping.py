@@ -114,3 +114,23 @@ def test_a_pdk_comes_before_debians_cells(osu018, tmp_path, monkeypatch):
     for corner in ("ff_n40C_1v95", "tt_025C_1v80"):
         path = shutil.copy(osu018.path, folder / f"sky130_fd_sc_hd__{corner}.lib")
     assert find_library() == path
+
+
+def test_a_library_in_two_files_leaks_through_its_supply_pin_alone(tmp_path):
+    states = "".join(
+        f'leakage_power () {{ when : "{when}"; related_pg_pin : {pin}; value : {value}; }}'
+        for when, leakage in (("A", 2), ("!A", 4))
+        for pin, value in (("P", leakage), ("G", 0))
+    )
+    gate = GATE.replace("cell_leakage_power : 1;", "{3} pg_pin (G) {{ pg_type : primary_ground; }}")
+    gates = [gate.format(*each, OUTPUT.format("A"), states) for each in (("INV", "!A"), ("BUF", "A"))]
+    flip_flops, logic = tmp_path / "seq.lib", tmp_path / "logic.lib"
+    flip_flops.write_text(TINY % ("", OUTPUT.format("C")))
+    logic.write_text(TINY.partition("%s")[0] + "".join(gates) + "}")
+    leakage = {cell.name: cell.leakage_w for cell in read_library(logic, flip_flops).cells}
+    assert leakage == pytest.approx({"INV": 3e-9, "BUF": 3e-9, "FF": 5e-9})
+    with pytest.raises(BioadcError, match="lacks a flip-flop"):
+        read_library(logic)
+    logic.write_text(logic.read_text().replace("nom_voltage : 2", "nom_voltage : 1.8"))
+    with pytest.raises(BioadcError, match="one corner"):
+        read_library(logic, flip_flops)

@@ -212,3 +212,23 @@ def test_our_decimator_does_not_limit_the_clock_of_a_users_rtl():
     assert summary["words"]["rate_hz"] == 20e3 / 128
     with pytest.raises(bioadc.BioadcError, match="pass band"):
         bioadc.convert(chain="sd-ciff", seconds=1, set=slow)
+
+
+BANKS = """
+`include "sizes.vh"
+module tile (input clk, rst_n, input [3:0] ins, output [`BITS+3:0] outs);
+  assign outs[1:0] = 0;
+  sar_handshake #(`BITS) core (clk, rst_n, ins[0], ins[2], outs[`BITS+3:4], outs[3], outs[2]);
+endmodule
+"""
+
+
+def test_init_follows_pin_banks_and_finds_an_include(tmp_path):
+    (tmp_path / "tile.v").write_text(BANKS)
+    (tmp_path / "headers").mkdir()
+    (tmp_path / "headers" / "sizes.vh").write_text("`define BITS 6\n")
+    sources, out = [tmp_path / "tile.v", SAR.with_suffix(".v")], tmp_path / "design.toml"
+    text = bioadc.init(sources, chain="sar", include=tmp_path / "headers", out=out).read_text()
+    assert 'top = "tile"' in text and """ins = "{1'd0, comparator, 1'd0, 1'd1}\"""" in text
+    found = bioadc.measure(config=out, preset="ideal", adc_only=True, dbfs=-0.01).summary
+    assert found["enob"] == pytest.approx(6, abs=0.1)

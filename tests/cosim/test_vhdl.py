@@ -7,6 +7,10 @@ import subprocess
 import pytest
 
 from bioadc import BioadcError
+from bioadc.base.tools import GHDL
+from bioadc.cosim.design.vhdl_check import check_vhdl
+from bioadc.cosim.hdl.file_list import FileList
+from bioadc.cosim.hdl.user_module import read_module
 from bioadc.cosim.hdl.vhdl import synthesise
 
 pytestmark = pytest.mark.skipif(
@@ -85,3 +89,37 @@ def test_without_ghdl_one_line_says_what_to_install(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", str(tmp_path))
     with pytest.raises(BioadcError, match="apt install ghdl"):
         synthesise([tmp_path / "mine.vhd"], None, {})
+
+
+CHECKED = f"""{HEAD}
+entity slicer is
+  generic (PLACE: natural);
+  port (clk, rst, comparator: in std_logic; k: in integer range 0 to 7; w: in unsigned(23 downto 0);
+        out_valid: out boolean; out_payload: out unsigned(7 downto 0));
+end;
+architecture rtl of slicer is
+  type memory is array (0 to 7) of unsigned(7 downto 0);
+  shared variable kept: memory;
+  signal at: unsigned(2 downto 0);
+begin
+  at <= to_unsigned(k, 3);
+  out_valid <= comparator = '1';
+  process (clk) begin
+    if rising_edge(clk) then
+      out_payload <= kept(k) xor w(to_integer(at) + PLACE + 7 downto to_integer(at) + PLACE);
+      kept(k) := w(7 downto 0);
+    end if;
+  end process;
+end;
+"""
+
+
+@pytest.mark.parametrize("place", [0, 4])
+def test_a_netlist_that_ghdl_gets_wrong_is_refused(place, tmp_path):
+    (tmp_path / "slicer.vhd").write_text(CHECKED)
+    module = read_module(FileList(vhdl=[tmp_path / "slicer.vhd"]), None, {"place": place})
+    if place == 0 or not GHDL.version().startswith("GHDL 2."):
+        assert check_vhdl(module) is None
+    else:
+        with pytest.raises(BioadcError, match=r"cycle \d+ .* out_payload is [01]{8} there and"):
+            check_vhdl(module)

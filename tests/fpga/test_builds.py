@@ -6,6 +6,7 @@ import os
 import subprocess
 import sys
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -120,3 +121,14 @@ def test_bad_input_gets_one_line_and_leaves_nothing(capsys, monkeypatch, tmp_pat
     out, err = capsys.readouterr()
     assert out == "" and err.count("\n") == 1 and message in err
     assert not list(tmp_path.iterdir())
+
+
+def test_capture_hears_a_design_files_rtl(simulate_build, played, tmp_path):
+    """The placed design's netlist, around a decimator that clocks its combs from a counter."""
+    config = Path(__file__).parents[2] / "examples" / "rtl" / "sinc3.toml"
+    summary = bioadc.synth(config=config, board="icebreaker", out=tmp_path / "build")
+    assert summary["timing_met"] and summary["rtl_top"] == "sinc3"
+    with played(simulate_build(tmp_path / "build", "top.json", 0.3).data) as port:
+        run = bioadc.capture(port)
+    assert run.summary["codes_per_second"] == pytest.approx(300e3 / 128, rel=0.02)
+    assert np.ptp(run.input_mv) > 0.5 and run.summary["prd_percent"] < 10

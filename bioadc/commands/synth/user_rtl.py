@@ -45,7 +45,8 @@ def user_build(
             "the word's register inside the design as out_payload instead"
         )
     clock_hz = float(f"{fitted.clocks_a_step / clock_period_s(chain.idealised()):.6g}")
-    pinout = ports.pins.pinout
+    pinout, coding = ports.pins.pinout, chain.coding
+    settling_s = chain.start_up_s + 2 * coding.latency_s + 2 / coding.rate_hz
     design = UserDesign(
         wrapper.design(unknowns=True).verilog,  # a register starts as its source says, or anyhow
         fitted.top,
@@ -53,8 +54,8 @@ def user_build(
         fitted.outputs,
         {name: level for name, level in fitted.resting_levels.items() if name not in pinout.data},
         fitted.reset_pulses,
-        0 if ports.events else math.ceil(chain.start_up_s * clock_hz),
-        _events(chain.coding, clock_hz) if isinstance(chain.coding, ClockedEventCoding) else None,
+        0 if ports.events else math.ceil(settling_s * clock_hz),
+        _events(coding, clock_hz) if isinstance(coding, ClockedEventCoding) else None,
     )
     controls = (*pinout.outputs, ANALOG_CLOCK if ports.has_analog_clock else "clock")
     is_built_in = not chain.converter_part.is_users and not ports.has_analog_clock

@@ -1,4 +1,6 @@
 import json
+import re
+import shutil
 from pathlib import Path
 
 import pytest
@@ -23,6 +25,7 @@ def test_a_clockless_core_gets_its_files_and_its_least_delays(tmp_path):
     constraints = (tmp_path / "g/constraints.sdc").read_text()
     for clock in ("clk", "latch_in", "step_in", "gap_in", "ack_in"):
         assert f"create_clock -name {clock} " in constraints
+    assert re.search(r"set_max_delay \S+ -to .*step_out", constraints)
     assert summary["words_checked"] > 20 and not summary["warnings"]
     kinds = [summary[f"{kind}_power_w"] for kind in ("clock", "logic", "leakage")]
     assert summary["power_w"] == pytest.approx(sum(kinds))
@@ -61,3 +64,19 @@ def test_compare_gives_the_same_figures():
     row = bioadc.compare(chain="sar", liberty=OSU, seconds=1).summary["chains"]["sar"]
     for name in ("area_um2", "power_w"):
         assert row[f"digital_{name}"] == alone[name]
+
+
+def test_a_clock_from_a_counter_named_n_is_constrained_at_its_ratio(tmp_path):
+    (tmp_path / "sinc3.v").write_text((EXAMPLES / "sinc3.v").read_text().replace("count", "n"))
+    config = shutil.copy(EXAMPLES / "sinc3.toml", tmp_path)
+    summary = bioadc.gates(config=config, liberty=OSU, seconds=0.05, out=tmp_path / "g")
+    assert "-edges {2 130 258}" in (tmp_path / "g/constraints.sdc").read_text()
+    assert summary["timing"]["met"]
+
+
+@pytest.mark.parametrize("name", ["examples/rtl/window", "tests/designs/protocols/peripheral"])
+def test_events_and_the_wrappers_cores_run_on_gates(name, tmp_path):
+    config = EXAMPLES.parents[1] / f"{name}.toml"
+    summary = bioadc.gates(config=config, liberty=OSU, seconds=0.3, out=tmp_path)
+    own_flip_flops = {"window": 8 + 12 + 1 + 13, "peripheral": 27 + 51}[config.stem]
+    assert summary["words_checked"] > 10 and summary["flip_flops"] <= own_flip_flops
