@@ -105,10 +105,6 @@ class Library:
     second: float  # its unit of time
     cells: list[Cell]
 
-    @property
-    def path(self) -> Path:
-        return self.paths[0]
-
     def logic(self, inputs: int, truth: int) -> list[Cell]:
         return [each for each in self.cells if (len(each.inputs), each.truth) == (inputs, truth)]
 

@@ -15,7 +15,6 @@ WORD = np.dtype([("time", np.int64), ("stream", np.int64), ("payload", np.uint64
 Words = NDArray[np.void]
 
 
-
 class UnsteadyClock(BioadcError):
     """The design's `analog_clock` is not `clk` divided by one whole number."""
 

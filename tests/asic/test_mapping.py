@@ -123,7 +123,9 @@ def test_a_library_in_two_files_leaks_through_its_supply_pin_alone(tmp_path):
         for pin, value in (("P", leakage), ("G", 0))
     )
     gate = GATE.replace("cell_leakage_power : 1;", "{3} pg_pin (G) {{ pg_type : primary_ground; }}")
-    gates = [gate.format(*each, OUTPUT.format("A"), states) for each in (("INV", "!A"), ("BUF", "A"))]
+    gates = [
+        gate.format(*each, OUTPUT.format("A"), states) for each in (("INV", "!A"), ("BUF", "A"))
+    ]
     flip_flops, logic = tmp_path / "seq.lib", tmp_path / "logic.lib"
     flip_flops.write_text(TINY % ("", OUTPUT.format("C")))
     logic.write_text(TINY.partition("%s")[0] + "".join(gates) + "}")

@@ -124,11 +124,11 @@ def test_bad_input_gets_one_line_and_leaves_nothing(capsys, monkeypatch, tmp_pat
 
 
 def test_capture_hears_a_design_files_rtl(simulate_build, played, tmp_path):
-    """The placed design's netlist, around a decimator that clocks its combs from a counter."""
+    """The synthesised netlist, around a decimator that clocks its combs from a counter."""
     config = Path(__file__).parents[2] / "examples" / "rtl" / "sinc3.toml"
     summary = bioadc.synth(config=config, board="icebreaker", out=tmp_path / "build")
     assert summary["timing_met"] and summary["rtl_top"] == "sinc3"
-    with played(simulate_build(tmp_path / "build", "top.json", 0.3).data) as port:
+    with played(simulate_build(tmp_path / "build", "top.json", 0.08).data) as port:
         run = bioadc.capture(port)
-    assert run.summary["codes_per_second"] == pytest.approx(300e3 / 128, rel=0.02)
+    assert np.diff(run.code_time_s) == pytest.approx(128 / 300e3)
     assert np.ptp(run.input_mv) > 0.5 and run.summary["prd_percent"] < 10

@@ -58,7 +58,9 @@ class Modes:
     table: NDArray[np.int64]
 
     def of(self, inputs: Matrix, kinds: NDArray[np.int64]) -> NDArray[np.int64]:
-        return self.table[kinds, (inputs[:, list(self.splits)] > 0.5) @ 2 ** np.arange(len(self.splits))]
+        return self.table[
+            kinds, (inputs[:, list(self.splits)] > 0.5) @ 2 ** np.arange(len(self.splits))
+        ]
 
     @property
     def count(self) -> int:
@@ -92,7 +94,11 @@ def find_modes(
     while waiting:
         leaf = waiting.pop()
         rows = (tests[:, list(leaf)] == list(leaf.values())).all(axis=1)
-        allowed = [t for t in range(tests.shape[1]) if t >= len(bits) or t in used or len(used) < MOST_SPLITS]
+        allowed = [
+            t
+            for t in range(tests.shape[1])
+            if t >= len(bits) or t in used or len(used) < MOST_SPLITS
+        ]
         gains = {test: gain(rows, test) for test in allowed}
         best = max(gains, key=gains.__getitem__)
         if gains[best] < _WORTH_A_SPLIT:
@@ -106,7 +112,9 @@ def find_modes(
     for kind, pattern in np.ndindex(table.shape):
         holds = {test: bool(pattern >> place & 1) for place, test in enumerate(used)}
         holds |= {len(bits) + each: each == kind for each in range(kind_count)}
-        table[kind, pattern] = next(n for n, leaf in enumerate(leaves) if leaf.items() <= holds.items())
+        table[kind, pattern] = next(
+            n for n, leaf in enumerate(leaves) if leaf.items() <= holds.items()
+        )
     return Modes(tuple(bits[test] for test in used), table)
 
 
@@ -162,7 +170,12 @@ def _whitened(columns: Matrix) -> Matrix:
 def _distinct_swings(plain: Matrix, nodes: Matrix) -> Matrix:
     """The affine prediction of each node that swings widely and follows no other."""
     spans, found = np.ptp(nodes, axis=0), list[Matrix]()
-    levels = np.array([len(np.unique(np.round(each / (s or 1), 2))) for each, s in zip(nodes.T, spans, strict=True)])
+    levels = np.array(
+        [
+            len(np.unique(np.round(each / (s or 1), 2)))
+            for each, s in zip(nodes.T, spans, strict=True)
+        ]
+    )
     spans = np.where(levels > 8, spans, 0.0)  # a logic level has no knee
     for index in np.argsort(-spans)[: np.sum(spans > _SWINGS_WIDELY * spans.max(initial=0.0))]:
         row = robust_affine(plain, nodes[:, index])

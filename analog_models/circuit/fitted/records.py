@@ -58,11 +58,15 @@ class Clocks:
 
     def __add__(self, other: "Clocks") -> "Clocks":
         rows = {name: np.concatenate([mine, vars(other)[name]]) for name, mine in self._columns()}
-        return Clocks(**rows, traces=self.traces | {n + len(self): t for n, t in other.traces.items()})
+        return Clocks(
+            **rows, traces=self.traces | {n + len(self): t for n, t in other.traces.items()}
+        )
 
     def first(self, count: int) -> "Clocks":
         traces = {row: trace for row, trace in self.traces.items() if row < count}
-        return replace(self, **{name: each[:count] for name, each in self._columns()}, traces=traces)
+        return replace(
+            self, **{name: each[:count] for name, each in self._columns()}, traces=traces
+        )
 
     def _columns(self) -> list[tuple[str, NDArray]]:
         return [(name, each) for name, each in vars(self).items() if name != "traces"]
@@ -81,7 +85,9 @@ class Recorder:
     def __len__(self) -> int:
         return len(self._rows)
 
-    def add(self, trace: Matrix, knots: Matrix, drives: Matrix, outputs: Matrix, watts: float) -> None:
+    def add(
+        self, trace: Matrix, knots: Matrix, drives: Matrix, outputs: Matrix, watts: float
+    ) -> None:
         """`trace` has the time, and then the values in the order of `measured_names`."""
         kind = self._schedule.kind_at(self._count)
         if self._count >= self.skipped:
@@ -100,7 +106,10 @@ class Recorder:
 
 def wandering(seed: int, count: int, points_a_clock: int, first: float, last: float) -> Samples:
     """Between -1 and 1, with a size that grows from `first` to `last`. It starts from 0."""
-    rng, clocks = np.random.default_rng(seed), np.arange(count * points_a_clock + 2) / points_a_clock
+    rng, clocks = (
+        np.random.default_rng(seed),
+        np.arange(count * points_a_clock + 2) / points_a_clock,
+    )
     periods = np.array([75.0, 19.0, 7.3]) * rng.uniform(0.8, 1.25, 3)
     waves = np.sin(2 * np.pi * (clocks[:, np.newaxis] / periods + rng.uniform(0, 1, 3)))
     shape = np.sin(np.pi / 2 * np.clip(waves @ [0.7, 0.14, 0.05] / 0.8, -1, 1))

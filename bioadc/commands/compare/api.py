@@ -10,6 +10,7 @@ from typing import Any, Unpack
 import numpy as np
 
 from bioadc.asic.cells import read_library
+from bioadc.asic.libraries import library_files
 from bioadc.base.arrays import Rows
 from bioadc.base.folders import FORMAT, PathLike, new_folder, plain, write_report, write_summary
 from bioadc.base.progress import progress_bar
@@ -55,7 +56,7 @@ def compare(
     *,
     chain: ChainLike | Sequence[ChainLike] | None = None,
     solver: str | None = None,
-    liberty: PathLike | None = None,
+    liberty: PathLike | Sequence[PathLike] | None = None,
     workers: int | None = None,
     out: PathLike | None = None,
     progress: bool = False,
@@ -71,7 +72,7 @@ def compare(
     selection = Selection(recording, **only(SelectionOptions, options))
     notes = stimulus(selection, setups[0].chain).recording.notes  # a fault in the file shows now
 
-    cells = None if liberty is None else read_library(Path(liberty).expanduser()).path
+    cells = None if liberty is None else read_library(*library_files(liberty)).paths
     inputs = files_read(options, setups, chain=chain, recording=recording, liberty=cells)
     with nullcontext() if out is None else new_folder(out, inputs) as folder:
         results = {}
@@ -99,7 +100,7 @@ def compare(
 
 
 def _judge(
-    folder: Path, selection: Selection, cells: Path | None, setup: Setup
+    folder: Path, selection: Selection, cells: tuple[Path, ...] | None, setup: Setup
 ) -> tuple[dict[str, Any], Rows]:
     with chdir(folder):  # a worker that is kept from an earlier call stands in that call's folder
         done = run_conversion(setup, source := stimulus(selection, setup.chain))
@@ -116,11 +117,11 @@ def _judge(
     return plain(figures), done.strip()
 
 
-def _gates(setup: Setup, source: Stimulus, cells: Path) -> dict[str, Any]:
+def _gates(setup: Setup, source: Stimulus, cells: tuple[Path, ...]) -> dict[str, Any]:
     from bioadc.lab.gates.mapped import map_setup  # few comparisons need these
     from bioadc.lab.gates.power import run_gates, usual_seconds
 
-    mapped = map_setup(setup, library := read_library(cells))
+    mapped = map_setup(setup, library := read_library(*cells))
     seconds = min(source.recording.seconds, usual_seconds(mapped))
     found = run_gates(setup, source, seconds, mapped, library).figures
     digital = {f"digital_{name}": found[name] for name in ("area_um2", "power_w")}

@@ -24,7 +24,10 @@ def describe(parser: argparse.ArgumentParser) -> None:
         help="FILE.py joins the five; naming any of the five drops the rest; may be repeated",
     )
     parser.add_argument(
-        "--liberty", metavar="FILE", help="add digital area and power on these cells"
+        "--liberty",
+        action="append",
+        metavar="FILE",
+        help="add digital area and power on these cells; once for each file",
     )
     flags.add_seed(parser)
     flags.add_solver(parser)

@@ -77,6 +77,6 @@ def test_a_clock_from_a_counter_named_n_is_constrained_at_its_ratio(tmp_path):
 @pytest.mark.parametrize("name", ["examples/rtl/window", "tests/designs/protocols/peripheral"])
 def test_events_and_the_wrappers_cores_run_on_gates(name, tmp_path):
     config = EXAMPLES.parents[1] / f"{name}.toml"
-    summary = bioadc.gates(config=config, liberty=OSU, seconds=0.3, out=tmp_path)
+    summary = bioadc.gates(config=config, liberty=OSU, seconds=0.8, out=tmp_path)
     own_flip_flops = {"window": 8 + 12 + 1 + 13, "peripheral": 27 + 51}[config.stem]
     assert summary["words_checked"] > 10 and summary["flip_flops"] <= own_flip_flops
