@@ -14,6 +14,7 @@ from bioadc.cosim.design.port_map import PortMap
 from bioadc.cosim.design.trial import Misfit, Trial, clock_period_s, new_loop, seconds_of
 from bioadc.cosim.design.wrapper import FLIPS, PROBE, Wrapper
 from bioadc.cosim.hdl.design import ANALOG_CLOCK, Design
+from bioadc.cosim.hdl.interface import CLOCK_NAME
 
 #: How far a design's words are from the input, as a share of it. It may raise `Misfit`.
 Stray = Callable[[Design], float]
@@ -21,7 +22,6 @@ Stray = Callable[[Design], float]
 _MOST_LINES, _LONGEST_RESET = 24, 2**16
 _PATIENCE = 2**19  # clocks, beyond the set-up; most changes that are tried leave a design dead
 _PROBED_BITS, _WIDEST_BANK, _PROBED_CLOCKS, _MOST_CLOCKS_TRIED = 62, 8, 2**16, 2
-_CLOCK_NAME = re.compile(r"cl(oc)?k|(^|_)ck(_|$)", re.I)
 
 
 def inverted_line(wrapper: Wrapper, stray: Stray, bar: float) -> Misfit | None:
@@ -99,7 +99,7 @@ def advice(ports: PortMap) -> str:
     clocks = [
         name
         for name, line in ports.inputs.items()
-        if line.width == 1 and _CLOCK_NAME.search(name) and line.names("pin") <= {"clk"}
+        if line.width == 1 and CLOCK_NAME.search(name) and line.names("pin") <= {"clk"}
     ]
     found = []
     if slow := [name for name in clocks if name in tied] or (clocks[1:] and clocks):
@@ -159,7 +159,7 @@ def _clock_outputs(chain: Chain, wrapper: Wrapper) -> list[tuple[int, Line]]:
         gaps = np.diff(edges[1:][np.diff(levels) > 0])
         if len(gaps := gaps[len(gaps) // 2 :]) > 8 and not np.ptp(gaps):
             found.append((int(gaps[0]), line))
-    return sorted(found, key=lambda each: (not _CLOCK_NAME.search(each[1].given), each[0]))
+    return sorted(found, key=lambda each: (not CLOCK_NAME.search(each[1].given), each[0]))
 
 
 def _inverse(text: str) -> str:

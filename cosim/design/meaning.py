@@ -133,7 +133,7 @@ def of_events(
         slope=fit.slope,
     )
     note = (
-        f"each event is a {kind} of {bits} bits, counted with a time stamp of {coding.timer.bits}; "
+        f"events are {bits}-bit {kind}s, each counted with a {coding.timer.bits}-bit time stamp; "
         f"{_values_text(values, origins)}; it follows at least {format_si(fit.slope, 'V/s', 2)}"
     )
     part = UserRtl(

@@ -15,12 +15,12 @@ from bioadc.base.errors import BioadcError
 from bioadc.base.tools import COMPILER, GHDL, VERILATOR
 from bioadc.cosim.engines.verilator import verilate
 from bioadc.cosim.hdl.design import Design
+from bioadc.cosim.hdl.interface import CLOCK_NAME
 from bioadc.cosim.hdl.user_module import UserModule
 from bioadc.cosim.hdl.vhdl_bench import VhdlBench
 from bioadc.cosim.hdl.yosys_text import wrapped_text
 
 _RUNS, _CYCLES, _EPOCH, _RESET_CYCLES, _FEWEST_STEPS = 4, 1536, 96, 4, 200
-_CLOCK = re.compile(r"cl(oc)?k|(^|_)ck(_|$)", re.I)
 _OPTIONS = ["--prefix", "Vbench", "--x-assign", "unique", "--x-initial", "unique"]
 _FLAGS = ["-std=c++17", "-O0", "-w", "-DVL_TIME_CONTEXT"]
 _MAIN = """\
@@ -98,7 +98,7 @@ def _stimulus(inputs: Widths, rng: random.Random) -> Iterator[tuple[int, str]]:
     The first cycles hold all of them low and then high, which resets the design. After that, some
     ports stand still for a while, so that it also gets far from reset.
     """
-    clocks = [name for name, width in inputs.items() if width == 1 and _CLOCK.search(name)]
+    clocks = [name for name, width in inputs.items() if width == 1 and CLOCK_NAME.search(name)]
     levels, held = dict.fromkeys(inputs, 0), dict[str, int]()
 
     def bits() -> str:

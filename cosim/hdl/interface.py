@@ -13,6 +13,9 @@ from pyslang.syntax import SyntaxKind, SyntaxTree
 from bioadc.base.errors import BioadcError
 from bioadc.cosim.hdl.sources import is_keyword, tokens
 
+#: Finds a port that is probably a clock.
+CLOCK_NAME = re.compile(r"cl(oc)?k|(^|_)ck(_|$)", re.I)
+
 _WAYS = {ast.ArgumentDirection.In: "input", ast.ArgumentDirection.Out: "output"}
 
 

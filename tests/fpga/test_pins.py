@@ -51,7 +51,7 @@ def test_every_board_takes_the_design_with_the_most_pins(board):
 
 @pytest.mark.parametrize("chain", CHAINS)
 def test_the_docs_hold_the_pin_table(chain):
-    page = (Path(__file__).parents[2] / "docs" / "fpga.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs" / "fpga-pins.md").read_text(encoding="utf-8")
     table = page[page.index("| iCEBreaker | ULX3S |") :].split("\n\n")[0].splitlines()
     rows = [[cell.strip(" `") for cell in row.split("|")[1:-1]] for row in table]
     column = [row[rows[0].index(chain)] for row in rows[2:]]

@@ -101,7 +101,9 @@ def _bins_for(element: Element, model: str, scale: float) -> list[Card]:
         if scale != 1 and length < _BIN_SLACK_M:
             mend = f"the kit multiplies sizes by {scale:g}, so to give them in metres, write "
             mend += 'add = ".option scale=1"'
-        raise BioadcError(printable(f"{element.name} is {size}, and no bin of {model} fits; {mend}"))
+        raise BioadcError(
+            printable(f"{element.name} is {size}, and no bin of {model} fits; {mend}")
+        )
     return found
 
 
