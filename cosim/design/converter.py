@@ -138,6 +138,10 @@ class UserConverter(ConverterPart):
     def faster_ways(self) -> str:
         return self.solver.faster_ways(self.wiring)
 
+    def price(self, design: Assembly, settings: int, chips: int) -> str | None:
+        wiring = self.wiring.ideal() if design.preset == "ideal" else self.wiring
+        return self.solver.price(wiring, self.rtl, settings, chips)
+
     @property
     def has_supplies(self) -> bool:
         return bool(self.wiring.supplies)

@@ -106,6 +106,10 @@ class ConverterPart(Part):
         """What would make a slow run faster."""
         return ""
 
+    def price(self, design: "Assembly", settings: int, chips: int) -> str | None:
+        """What a sweep over so many settings of it, and chips, will cost beforehand."""
+        return None
+
     def facing(self, rtl: Design) -> Self:
         """With the widths that `pins` left open as they are in `rtl`."""
         return self

@@ -52,6 +52,10 @@ class Solver(ABC):
     def faster_ways(self, wiring: Wiring) -> str:
         return ""
 
+    def price(self, wiring: Wiring, rtl: Design | None, settings: int, chips: int) -> str | None:
+        """What it has to do first for a sweep over so many settings and chips, if that is much."""
+        return None
+
     def for_ideal(self, wiring: Wiring) -> "Solver":
         """The fastest that gives the same without noise."""
         return self

@@ -15,7 +15,7 @@ from bioadc.analog_models.circuit.devices.device import Matrix
 #: The rows that `multiply` and `track_extremes` take at once.
 LANES, WIDE = 4, 12
 
-_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _INDEX = ir.IntType(32)
 
 
@@ -49,8 +49,8 @@ def _pointer_to(item: Any) -> Any:
 reals, integers = _pointer_to(types.float64), _pointer_to(types.int64)
 
 
-def _lanes_at(code: Any, address: Any, index: Any) -> Any:
-    return code.gep(code.inttoptr(address, _VECTOR.as_pointer()), [index])
+def lanes_at(code: Any, address: Any, index: Any) -> Any:
+    return code.gep(code.inttoptr(address, VECTOR.as_pointer()), [index])
 
 
 def _keep_loop(code: Any) -> None:
@@ -64,22 +64,22 @@ def short_loop(_: Any) -> Any:
     return types.void(), lambda context, code, *_: _keep_loop(code)
 
 
-def _products(code: Any, operands: Any, groups: int) -> list[Any]:
+def products(code: Any, operands: Any, groups: int) -> list[Any]:
     """A loop over the columns, of which there is at least one."""
     rows, vector, count = operands
-    zeros = ir.Constant(_VECTOR, [0.0] * LANES)
+    zeros = ir.Constant(VECTOR, [0.0] * LANES)
     factors = code.inttoptr(vector, ir.DoubleType().as_pointer())
     before, body, after = code.block, code.append_basic_block(), code.append_basic_block()
     code.branch(body)
     code.position_at_end(body)
-    column, totals = code.phi(count.type), [code.phi(_VECTOR) for _ in range(groups)]
+    column, totals = code.phi(count.type), [code.phi(VECTOR) for _ in range(groups)]
     _keep_loop(code)
     first = code.insert_element(zeros, code.load(code.gep(factors, [column])), _INDEX(0))
     factor = code.shuffle_vector(first, zeros, ir.VectorType(_INDEX, LANES)([0] * LANES))
     sums = []
     for group, total in enumerate(totals):
         index = code.add(code.mul(column, count.type(groups)), count.type(group))
-        term = code.fmul(code.load(_lanes_at(code, rows, index), align=8), factor)
+        term = code.fmul(code.load(lanes_at(code, rows, index), align=8), factor)
         sums.append(code.fadd(total, term))
         total.add_incoming(zeros, before)
         total.add_incoming(sums[-1], body)
@@ -96,8 +96,8 @@ def multiply(_: Any, result: Any, rows: Any, vector: Any, count: Any) -> Any:
     """`LANES` rows of a matrix, stored column by column, times a vector. All are addresses."""
 
     def emit(context: Any, code: Any, signature: Any, values: Any) -> None:
-        (total,) = _products(code, values[1:], 1)
-        code.store(total, _lanes_at(code, values[0], _INDEX(0)), align=8)
+        (total,) = products(code, values[1:], 1)
+        code.store(total, lanes_at(code, values[0], _INDEX(0)), align=8)
 
     return types.void(*[types.int64] * 4), emit
 
@@ -109,8 +109,8 @@ def track_extremes(
     """As `multiply`, for `WIDE` rows; and widen their spans to hold the results."""
 
     def emit(context: Any, code: Any, signature: Any, values: Any) -> None:
-        for group, new in enumerate(_products(code, values[3:], WIDE // LANES)):
-            lows, highs, result = (_lanes_at(code, each, _INDEX(group)) for each in values[:3])
+        for group, new in enumerate(products(code, values[3:], WIDE // LANES)):
+            lows, highs, result = (lanes_at(code, each, _INDEX(group)) for each in values[:3])
             code.store(new, result, align=8)
             for ends, beyond in ((lows, "<"), (highs, ">")):
                 old = code.load(ends, align=8)

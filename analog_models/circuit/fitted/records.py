@@ -3,12 +3,12 @@
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from bioadc.analog_models.circuit.bench.wiring import Wiring
 from bioadc.analog_models.circuit.devices.device import Matrix
 from bioadc.analog_models.circuit.equations.nodal import Equations
 from bioadc.analog_models.circuit.ngspice.loop import NgspiceLoop
@@ -57,18 +57,16 @@ class Clocks:
         return len(self.kinds)
 
     def __add__(self, other: "Clocks") -> "Clocks":
-        rows = {name: np.concatenate([mine, vars(other)[name]]) for name, mine in self._columns()}
+        rows = {name: np.concatenate([mine, vars(other)[name]]) for name, mine in self._arrays()}
         return Clocks(
             **rows, traces=self.traces | {n + len(self): t for n, t in other.traces.items()}
         )
 
     def first(self, count: int) -> "Clocks":
         traces = {row: trace for row, trace in self.traces.items() if row < count}
-        return replace(
-            self, **{name: each[:count] for name, each in self._columns()}, traces=traces
-        )
+        return replace(self, **{name: each[:count] for name, each in self._arrays()}, traces=traces)
 
-    def _columns(self) -> list[tuple[str, NDArray]]:
+    def _arrays(self) -> list[tuple[str, NDArray]]:
         return [(name, each) for name, each in vars(self).items() if name != "traces"]
 
 
@@ -118,11 +116,9 @@ def wandering(seed: int, count: int, points_a_clock: int, first: float, last: fl
 
 
 @dataclass(kw_only=True)
-class _TrainingLoop(NgspiceLoop):
+class TrainingLoop(NgspiceLoop):
     options = "reltol=1e-5 vntol=1e-8 chgtol=1e-16", "reltol=1e-5 vntol=1e-8"
 
-    equations: Equations
-    recorder: Recorder
     dither: float
     #: For each clock, the size of the smallest margin.
     nearest: list[float] = field(default_factory=list)
@@ -131,14 +127,17 @@ class _TrainingLoop(NgspiceLoop):
     def also_watched(self) -> list[str]:
         return [*measured_names(self.equations), *super().also_watched()]
 
+    @cached_property
+    def _columns(self) -> list[int]:
+        return [0, *(1 + self.watched.index(name) for name in measured_names(self.equations))]
+
     def finish(self, trace: Matrix, outputs: Matrix) -> None:
         wiring, margins = self.wiring, outputs[:-1]
-        columns = [0, *(1 + self.watched.index(name) for name in measured_names(self.equations))]
         drives = self.bound["codes"] / [drive.top for drive in wiring.drives]
         knots = self.state["knots"][0][: wiring.pieces + 1].copy()
         self.still_for = self.still_for + 1 if np.array_equal(drives, self._drives) else 0
         self._drives = drives
-        self.recorder.add(trace[:, columns], knots, drives, margins.copy(), outputs[-1])
+        self.recorder.add(trace[:, self._columns], knots, drives, margins.copy(), outputs[-1])
         self.nearest.append(float(np.abs(margins).min()))
         if len(self.nearest) // _DITHER_EPOCH % 3:
             size = _DITHER if len(margins) == 1 else _FLASH_DITHER
@@ -148,21 +147,19 @@ class _TrainingLoop(NgspiceLoop):
     def __post_init__(self) -> None:
         super().__post_init__()
         self._drives: Matrix = np.zeros(0)
+        self.equations = Equations(self.wiring.circuit)
+        schedule = Schedule.of(self.wiring.waveforms().values(), self.wiring.clock_hz)
+        self.recorder = Recorder(self.equations, schedule)
 
 
 def record_loop(
-    wiring: Wiring,
-    loop_of: Callable[..., NgspiceLoop],
+    loop: TrainingLoop,
     connect: Connect,
     volts: Samples,
-    dither: float,
     advance: Callable[[int], object],
 ) -> Clocks:
     """`volts` has a value for each knot. The record ends early if the loop is overloaded."""
-    equations = Equations(wiring.circuit)
-    recorder = Recorder(equations, Schedule.of(wiring.waveforms().values(), wiring.clock_hz))
-    loop = loop_of(_TrainingLoop, equations=equations, recorder=recorder, dither=dither)
-    assert isinstance(loop, _TrainingLoop)
+    wiring, recorder = loop.wiring, loop.recorder
     volts = np.append(np.zeros((recorder.skipped - WARM_UP_CLOCKS) * wiring.pieces), volts)
     size, usual, lost = _CLOCKS_A_BLOCK * wiring.pieces, np.inf, 0
     with connect(loop, wiring.clock_hz * wiring.pieces) as player:
@@ -180,8 +177,7 @@ def record_loop(
                 raise
             lost = _STUCK_CLOCKS
         finally:
-            if loop.transient:
-                loop.transient.ngspice.close()
+            loop.close()
     if len(recorder) - lost < 2 * _DITHER_EPOCH:
         raise BioadcError(
             f"in ngspice, the loop around {wiring.deck.file} is stuck even for a small input, so "

@@ -42,7 +42,9 @@ def clock_period(amplifier: Amplifier) -> float:
     return longest * math.lcm(*(each.numerator for each in cycles))
 
 
-def clocked_response(amplifier: Amplifier) -> Response:
+@lru_cache(maxsize=8)
+def clocked_response(amplifier: Amplifier, level: float = 0.0) -> Response:
+    """With `level` at its input."""
     equations, period = Equations(amplifier.circuit), clock_period(amplifier)
     lineariser, (outputs, inputs) = Lineariser(equations), ports(amplifier, equations)
     hz = HZ[::4][HZ[::4] <= _HIGHEST_HARMONIC / period]
@@ -51,7 +53,7 @@ def clocked_response(amplifier: Amplifier) -> Response:
         switching = linear_switching(amplifier, equations)
     except Unsupported as reason:
         require_library(str(reason))
-        solver, steady = "ngspice", steady_state(amplifier, 0.0)
+        solver, steady = "ngspice", steady_state(amplifier, level)
         found = clocked_gains(steady.clock, hz, outputs, inputs)
         times, watts = steady.times, steady.watts
         volts = (steady.states - steady.states[0]) @ outputs[0]
@@ -62,8 +64,8 @@ def clocked_response(amplifier: Amplifier) -> Response:
         solver, found = "native", clocked_gains(clock, hz, outputs, inputs)
         power = np.zeros(equations.size)
         for name in amplifier.supplies:
-            level = resting_level(amplifier, equations, name)
-            power += level * amplifier.sources[name].power_per_unit(equations)
+            volts = resting_level(amplifier, equations, name)
+            power += volts * amplifier.sources[name].power_per_unit(equations)
         own = clocked_gains(clock, harmonics, np.array([outputs[0], power]), inputs, drives)
         ripple, watts = own.gains[:, 0, -1], float(own.gains[0, 1, -1].real)
     return Response(

@@ -79,7 +79,7 @@ class NgspiceLoop(CircuitLoop):
         names, knots = np.zeros(_NAME_BYTES // 8, int), np.zeros(MOST_PIECES + 1)
         state = bench_state(answered=0, largest=0.0, names=names, knots=knots)
         params = bench_params(wiring, rng, codes=0, outputs=0)
-        more |= {"wiring": wiring, "chip": chip, "start": start, "steps": steps}
+        more = {"wiring": wiring, "chip": chip, "start": start, "steps": steps} | more
         return cls(step, wiring.pinout, state, params, **more)
 
     def __post_init__(self) -> None:
@@ -115,6 +115,10 @@ class NgspiceLoop(CircuitLoop):
         tables["outputs"][-1] = self._meter.mean_watts(trace, self.watched)
         self.finish(trace, tables["outputs"])
         state["answered"] = 1
+
+    def close(self) -> None:
+        if self.transient:
+            self.transient.ngspice.close()
 
     def finish(self, trace: Matrix, outputs: Matrix) -> None:
         """The last word on the senses' margins, which lead `outputs`."""

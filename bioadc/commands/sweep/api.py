@@ -1,6 +1,7 @@
 """Measures a chain over tones, levels, parameters and chips."""
 
 import logging
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
@@ -21,6 +22,7 @@ from bioadc.commands.sweep.report import sweep_plots, sweep_report
 from bioadc.commands.sweep.results import summarise, tabulate
 from bioadc.commands.sweep.statistics import Columns, Limit, read_limits
 from bioadc.cosim.chains import ChainLike
+from bioadc.cosim.design.assembly import Assembly
 from bioadc.cosim.signals import Formula
 from bioadc.lab.design_file import flatten
 from bioadc.lab.inputs import files_read
@@ -85,6 +87,11 @@ def sweep(
     extras = _extras(options.get("also"), limits)
     asked = only(ToneOptions, options)
     settings = _settings(axes, chips, asked)
+
+    design = Assembly.of(base.chain)
+    changing = (len(axis.values) for axis in axes if axis.name.startswith(("converter.", "rtl.")))
+    if price := design.converter_part.price(design, math.prod(changing), int(chips or 1)):
+        log.info("%s", price)
 
     jobs = []
     for setting in settings:
