@@ -51,10 +51,11 @@ def latch_in(wiring: Wiring, equations: Equations, clocks: Clocks) -> str | None
     known = np.column_stack([kinds, clocks.drives, clocks.earlier])
     left = volts - known @ np.linalg.lstsq(known, volts)[0]
     spans = np.ptp(volts, axis=0)
+    wide = 0.2 * min(spans.max(), wiring.largest_volts)
     jumping = {
         node
         for node, values, rest, span in zip(equations.nodes, volts.T, left.T, spans, strict=True)
-        if span > 0.2 * spans.max() and _has_two_levels(values) and np.std(rest) > 0.1 * span
+        if span > wide and _has_two_levels(values) and np.std(rest) > 0.1 * span
     }
     if not jumping:
         return None

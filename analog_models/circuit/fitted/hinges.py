@@ -17,6 +17,7 @@ KNEE, REACH = 1.92, 24.0
 #: Where the knees start along each direction, as shares of the way from its middle to each end.
 _PLACES = (0.15, 0.5, 0.75, 0.9, 0.97)
 _SMALL = 1e-5  # of the output's span; a smaller error counts squared, and a larger one as it is
+_STRAIGHT = 1e-7  # of that span; an output that bends less needs no hinge
 _STIFFNESS = 1e-3
 _MOST_STEPS = 60
 
@@ -61,8 +62,9 @@ def fit_curve(inputs: Matrix, coordinates: Matrix, wanted: Matrix, directions: M
     span, count = np.ptp(wanted), inputs.shape[1]
     start = np.array([knee for each in directions for knee in _knees(coordinates, each)])
     start = start.reshape(-1, coordinates.shape[1])
-    if not (span and len(start)):
-        return Curve(robust_affine(inputs, wanted), start[:0], np.zeros(0))
+    straight = robust_affine(inputs, wanted)
+    if not len(start) or np.abs(inputs @ straight - wanted).max() <= _STRAIGHT * span:
+        return Curve(straight, start[:0], np.zeros(0))
     wanted, steepness = wanted / span, np.linalg.norm(start[:, :-1], axis=1)
     penalties = np.concatenate(
         [

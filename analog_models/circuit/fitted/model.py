@@ -117,6 +117,10 @@ def fit_model(
     transitions = [each.slopes[:, order] for each in maps]
     lowest, highest = outputs[:, :count].min(axis=0), outputs[:, :count].max(axis=0)
     margin = _BEYOND_THE_RECORD * (highest - lowest)
+    lowest, highest = lowest - margin, highest + margin
+    ends = np.array([asked[:, one + 1 :][:, :count], wanted[:, :count]])
+    in_range = ((lowest <= ends) & (ends <= highest)).all(axis=(0, 2))
+    signal = unseen.knots.mean(axis=1)
     return Model(
         modes,
         maps,
@@ -124,19 +128,12 @@ def fit_model(
         np.array(watts),
         np.array(node_maps),
         equations.nodes,
-        lowest - margin,
-        highest + margin,
+        lowest,
+        highest,
         (float(training.knots.min()), float(training.knots.max())),
         np.append(inputs[0, one + 1 :][:count], inputs[0, one + 1 + count :][:drives]),
         MapNoise(lineariser.noise_names, noises, wiring.clock_hz),
-        Replay(
-            unseen_modes,
-            unseen.knots.mean(axis=1),
-            found - wanted,
-            transitions,
-            count,
-            wiring.pieces,
-        ),
+        Replay(unseen_modes, signal, found - wanted, in_range, transitions, count, wiring.pieces),
         len(training),
     )
 

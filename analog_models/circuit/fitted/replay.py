@@ -13,12 +13,13 @@ from numpy.typing import NDArray
 from bioadc.analog_models.circuit.devices.device import Matrix
 from bioadc.analog_models.circuit.equations.referral import Referral, input_weights
 
-_HARMONICS, _FEWEST_CLOCKS = 5, 80
+_HARMONICS, _FEWEST_CLOCKS, _HEADROOM = 5, 80, 1.2
 
 
 @dataclass(frozen=True)
 class Replay:
-    """For each clock: its mode, the signal, and by how much the map misses each output.
+    """For each clock: its mode, the signal, by how much the map misses each output, and whether
+    it lies within the range that the map was trained on.
 
     `transitions` has each mode's matrix from the states and the knots to the outputs.
     """
@@ -26,6 +27,7 @@ class Replay:
     modes: NDArray[np.int64]
     signal: Matrix
     errors: Matrix
+    in_range: NDArray[np.bool_]
     transitions: Sequence[Matrix]
     states: int
     pieces: int
@@ -53,8 +55,10 @@ class Replay:
 
     def error(self, peak: float, band: Sequence[float], clocks_a_sample: int | None) -> float:
         """The rms in the band, referred to the input, for a signal of up to `peak`."""
-        sizes = np.abs(self.signal)
-        within = sizes <= max(peak, np.sort(sizes)[:_FEWEST_CLOCKS][-1])
+        sizes = np.maximum.accumulate(np.abs(self.signal))  # the record's signal grows
+        within = self.in_range & (sizes <= max(_HEADROOM * peak, sizes[:_FEWEST_CLOCKS][-1]))
+        if within.sum() < _FEWEST_CLOCKS / 2:
+            return math.inf
         covariances = []
         for mode in range(len(self.transitions)):
             errors = self.errors[(self.modes == mode) & within]

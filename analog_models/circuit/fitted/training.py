@@ -72,7 +72,7 @@ def _loaded(path: Path) -> Any:
 
 @dataclass(frozen=True)
 class Training:
-    """Of one chip. `start` and `steps` are as for `NgspiceLoop`, and `rtl` names the digital half."""
+    """Of one chip. `start` and `steps` are as for `NgspiceLoop`, and `rtl` is the digital half."""
 
     wiring: Wiring
     chip: Chip
@@ -175,7 +175,7 @@ class Training:
 def _error_db(wiring: Wiring, model: Model, unseen: Clocks) -> float:
     """For a signal of half the range. It is infinite if the map does not follow the senses."""
     replay = model.replay
-    missed = np.median(np.abs(replay.errors[:, replay.states :]), axis=0)
+    missed = np.quantile(np.abs(replay.errors[:, replay.states :]), 0.75, axis=0)
     if (missed > _OF_A_SENSE * np.std(unseen.outputs, axis=0).max()).any():
         return math.inf
     clocks = replay.clocks_a_sample()
