@@ -152,8 +152,8 @@ def test_a_tanh_has_its_third_harmonic_and_a_source_its_noise(design):
 
 
 def test_a_latch_in_the_netlist_is_named(design):
-    latch = ".subckt decide x q\nB1 c 0 V=v(x) > 0 ? 1 : -1\nR1 c q 1k\nC1 q 0 1p\n.ends\nXl x2 q decide"
-    config = design(BENT + latch, MODULATOR + 'sense.comparator = "v(q)"')
+    latch = ".subckt decide x q\nB1 c 0 V=v(x) > 0 ? 1 : -1\nR1 c q 1k\nC1 q 0 1p\n.ends\n"
+    config = design(BENT + latch + "Xl x2 q decide", MODULATOR + 'sense.comparator = "v(q)"')
     with pytest.raises(BioadcError, match=r'node q jumps.* remove = \["xl"\]'):
         measured(config)
 
