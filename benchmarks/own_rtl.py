@@ -24,7 +24,8 @@ from bioadc.cosim.engines import EngineChoice
 from bioadc.lab.settings import prepare
 
 ROOT = Path(__file__).parents[1]
-DESIGNS = [*sorted(ROOT.glob("examples/rtl/*.toml")), *sorted(ROOT.glob("tests/designs/*.toml"))]
+DESIGNS = [ROOT / f"examples/rtl/{name}.toml" for name in ("sar_handshake", "sinc3")]
+DESIGNS += sorted(ROOT.glob("tests/designs/*.toml"))
 SWAPS = {" + ": " - ", " - ": " + ", " & ": " | ", " | ": " & ", " >> ": " << ", " << ": " >> "}
 SWAPS |= {" == ": " != ", " != ": " == ", " && ": " || ", " < ": " > ", " > ": " < ", "~": ""}
 PLACE = re.compile(r"//.*|--.*|" + "|".join(map(re.escape, SWAPS)) + r"|(?<=[ \[(d'])\d+\b(?!')")
