@@ -53,6 +53,11 @@ def lanes_at(code: Any, address: Any, index: Any) -> Any:
     return code.gep(code.inttoptr(address, VECTOR.as_pointer()), [index])
 
 
+def _in_every_lane(code: Any, value: Any) -> Any:
+    first = code.insert_element(VECTOR([0.0] * LANES), value, _INDEX(0))
+    return code.shuffle_vector(first, first, ir.VectorType(_INDEX, LANES)([0] * LANES))
+
+
 def _keep_loop(code: Any) -> None:
     call = code.asm(ir.FunctionType(ir.VoidType(), []), "", "", [], side_effect=True)
     call.attributes.add("convergent")
@@ -74,8 +79,7 @@ def products(code: Any, operands: Any, groups: int) -> list[Any]:
     code.position_at_end(body)
     column, totals = code.phi(count.type), [code.phi(VECTOR) for _ in range(groups)]
     _keep_loop(code)
-    first = code.insert_element(zeros, code.load(code.gep(factors, [column])), _INDEX(0))
-    factor = code.shuffle_vector(first, zeros, ir.VectorType(_INDEX, LANES)([0] * LANES))
+    factor = _in_every_lane(code, code.load(code.gep(factors, [column])))
     sums = []
     for group, total in enumerate(totals):
         index = code.add(code.mul(column, count.type(groups)), count.type(group))
@@ -119,3 +123,18 @@ def track_extremes(
                 )
 
     return types.void(*[types.int64] * 6), emit
+
+
+@intrinsic
+def combine(_: Any, result: Any, columns: Any, factors: Any) -> Any:
+    """As `multiply`, for a tuple of factors: there is no loop, and they stay in registers."""
+
+    def emit(context: Any, code: Any, signature: Any, values: Any) -> None:
+        total = VECTOR([0.0] * LANES)
+        for index in range(len(factors)):
+            column = code.load(lanes_at(code, values[1], _INDEX(index)), align=8)
+            factor = _in_every_lane(code, code.extract_value(values[2], index))
+            total = code.fadd(total, code.fmul(column, factor))
+        code.store(total, lanes_at(code, values[0], _INDEX(0)), align=8)
+
+    return types.void(types.int64, types.int64, factors), emit

@@ -10,8 +10,10 @@ from numpy.typing import NDArray
 
 from bioadc.analog_models.circuit.bench.lanes import WIDE
 from bioadc.analog_models.circuit.bench.step import (
+    BATCH,
     HUGE,
     LARGE,
+    NORMALS,
     RUNAWAY,
     START_UP_CLOCKS,
     wire_table,
@@ -30,7 +32,7 @@ MOST_NODES = 600
 
 # A step reaches the other pins by their place, so that it is compiled once for any pinout.
 _ANY_PINS = record(time=0).dtype
-_ADDRESSES = ("pins", "drives", "senses", "limits", "voltages", "lows", "highs")
+_ADDRESSES = ("pins", "drives", "senses", "limits", "voltages", "lows", "highs", "normals")
 
 
 def bench_state(**more: Any) -> Record:
@@ -39,9 +41,13 @@ def bench_state(**more: Any) -> Record:
         **more,
         clipped=0,
         clocks=0,
-        knot=0,
+        **dict.fromkeys(("knot", "first_knot", "knot_at", "knot_count", "edge", "next_look"), 0),
+        draws=0,
+        first_draw=-NORMALS,
         large_for=0,
         summed_watts=0.0,
+        knot_times=np.zeros(BATCH, int),
+        knot_volts=np.zeros(BATCH),
         lows=np.full(MOST_NODES, np.inf),
         highs=np.full(MOST_NODES, -np.inf),
         moments=np.zeros((4, 4)),
@@ -62,6 +68,7 @@ def bench_params(wiring: Wiring, rng: np.random.Generator, **more: Any) -> Recor
         drive_count=len(wiring.drives),
         sense_count=len(wiring.senses),
         limit_count=len(wiring.limits),
+        limit_groups=-(-len(wiring.limits) // WIDE),
         node_groups=0,
         **dict.fromkeys(_ADDRESSES, 0),
     )
@@ -79,7 +86,7 @@ class CircuitLoop(Loop):
 
     @property
     def nodes(self) -> list[str]:
-        """Those whose swings are kept. The nodes that have limits are among them."""
+        """Those whose swings are kept. The nodes that have limits come first."""
         raise NotImplementedError
 
     def tables(self) -> dict[str, NDArray[Any]]:
@@ -92,6 +99,7 @@ class CircuitLoop(Loop):
             "senses": np.array([(place_of(s.pin), 0, ~(1 << s.bit), s.bit) for s in wiring.senses]),
             "limits": np.array([(nodes.index(n), *span) for n, *span in wiring.limits], float),
             "voltages": np.zeros(MOST_NODES),
+            "normals": np.zeros(NORMALS),
             "lows": self.state["lows"],
             "highs": self.state["highs"],
         }

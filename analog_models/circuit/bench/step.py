@@ -18,7 +18,8 @@ from bioadc.analog_models.circuit.bench.lanes import (
 )
 from bioadc.analog_models.circuit.bench.wiring import Drive
 from bioadc.analog_models.compiled import helper
-from bioadc.analog_models.loop import Pinout, Record, input_at, reaches
+from bioadc.analog_models.loop import Pinout, Record, edge_time, input_at, reaches
+from bioadc.analog_models.noise import normal
 
 BYTES = 8
 #: A row of a table of drives or senses.
@@ -30,6 +31,10 @@ RUNAWAY = 100
 LARGE, LARGE_CLOCKS, HUGE = 100.0, 10_000, 1e5
 #: The first clocks charge every capacitor, so they do not count towards the mean power.
 START_UP_CLOCKS = 16
+#: The input and the noise do not depend on the loop, so they are worked out many at a time.
+BATCH, NORMALS, SPARE_NORMALS = 256, 2048, 4
+#: After the first clocks, swings are read on one clock in so many. No converter has that cycle.
+CLOSELY_WATCHED, CLOCKS_A_LOOK = 4096, 37
 
 
 def wire_table(drives: Sequence[Drive], pinout: Pinout, packed: bool = False) -> NDArray[np.int64]:
@@ -46,23 +51,51 @@ def drive_code(p: Record, wires: int, index: int) -> int:
 
 
 @helper
-def read_knots(s: Record, feed: Record, knots: Any, pieces: int, start: int, edge: int) -> bool:
-    """The input at the ends of a clock's pieces; false until the feed has reached the last.
-
-    Each is taken as soon as it can be, for the feed forgets a block when the next one comes.
-    """
-    for index in range(s.knot, pieces):
-        short_loop()
-        time = start + (edge - start) * index // pieces
+def _fill_knots(s: Record, p: Record, feed: Record) -> bool:
+    """As many as the feed reaches, for it forgets a block when the next one comes."""
+    s.first_knot, s.knot_at, count = s.first_knot + s.knot_count, 0, 0
+    while count < BATCH:
+        number = s.first_knot + count
+        if p.pieces == 1:
+            time = edge_time(number, p.period)
+        else:
+            clock, piece = divmod(number, p.pieces)
+            start, stop = edge_time(clock, p.period), edge_time(clock + 1, p.period)
+            time = start + (stop - start) * piece // p.pieces
         if not reaches(feed, time):
+            break
+        s.knot_times[count], s.knot_volts[count] = time, input_at(feed, time)
+        count += 1
+    s.knot_count = count
+    return count > 0
+
+
+@helper
+def read_knots(s: Record, p: Record, feed: Record, knots: Any, pieces: int) -> bool:
+    """The input at the ends of a clock's pieces, and `s.edge`; false until the feed has all."""
+    for index in range(s.knot, pieces + 1):
+        short_loop()
+        if s.knot_at == s.knot_count and not _fill_knots(s, p, feed):
+            s.knot = index
             return False
-        knots[index], s.knot = input_at(feed, time), index + 1
-    if not reaches(feed, edge):
-        return False
-    if s.clocks:
-        knots[0] = knots[pieces]
-    knots[pieces], s.knot = input_at(feed, edge), 1
+        if index == 1 and s.clocks:
+            knots[0] = knots[pieces]
+        at = np.uint64(s.knot_at)
+        knots[index], s.edge, s.knot_at = s.knot_volts[at], s.knot_times[at], s.knot_at + 1
+    s.knot = 1
     return True
+
+
+@helper
+def normals(s: Record, p: Record, count: int) -> Any:
+    """The next `count` values of the noise. A few more may be read, and count for nothing."""
+    at = s.draws - s.first_draw
+    if at + count + SPARE_NORMALS > NORMALS:
+        for index in range(NORMALS):
+            reals(p.normals)[index] = normal(p.key, s.draws + index)
+        s.first_draw, at = s.draws, 0
+    s.draws += count
+    return reals(p.normals + BYTES * at)
 
 
 @helper
@@ -84,36 +117,40 @@ def beyond_limits(p: Record) -> bool:
 
 
 @helper
-def watch(p: Record, matrix: int, vector: int, width: int, phases: int) -> bool:
-    """Note each node's voltage, a matrix times a vector, at the end of each phase.
+def watch(s: Record, p: Record, matrix: int, vector: int, width: int, phases: int) -> bool:
+    """Note the nodes' voltages, a matrix times a vector, at the end of each phase.
 
-    True if one is beyond its limits.
+    True if one is beyond its limits. Those that have limits come first, and are never passed over.
     """
+    groups = p.limit_groups
+    if s.clocks >= s.next_look or s.large_for:
+        groups = p.node_groups
+        s.next_look = s.clocks + (1 if s.clocks < CLOSELY_WATCHED else CLOCKS_A_LOOK)
     beyond = False
-    for _ in range(phases):
-        for group in range(p.node_groups):
+    for phase in range(phases if groups else 0):
+        for group in range(groups):
             at = BYTES * WIDE * group
-            track_extremes(p.lows + at, p.highs + at, p.voltages + at, matrix, vector, width)
-            matrix += BYTES * WIDE * width
+            rows = matrix + width * (at + BYTES * WIDE * p.node_groups * phase)
+            track_extremes(p.lows + at, p.highs + at, p.voltages + at, rows, vector, width)
         beyond |= beyond_limits(p)
     return beyond
 
 
 @helper
-def end_clock(s: Record, p: Record, pins: Record, edge: int, outputs: int, clipped: bool) -> None:
+def end_clock(s: Record, p: Record, pins: Record, outputs: int, senses: int, clipped: bool) -> None:
     """Set the sensed pins, and ask for the edge.
 
-    At the address `outputs` stand the margin of each sense, and then the supplies' power.
+    At the address `outputs` stand the margins of the `senses`, and then the supplies' power.
     """
     levels = integers(p.pins)
-    for index in range(p.sense_count):
+    for index in range(senses):
         short_loop()
         wire = integers(p.senses + BYTES * WIRE * index)
         decision = reals(outputs)[index] > 0
         levels[wire[PIN]] = levels[wire[PIN]] & wire[MASK] | decision << wire[PLACE]
     if p.has_supplies and s.clocks >= START_UP_CLOCKS:
-        s.summed_watts += reals(outputs)[p.sense_count]
+        s.summed_watts += reals(outputs)[senses]
     if clipped:
-        s.clipped += edge - pins.time
+        s.clipped += s.edge - pins.time
     s.clocks += 1
-    pins.time, levels[p.clk] = edge, 1
+    pins.time, levels[p.clk] = s.edge, 1

@@ -20,7 +20,7 @@ from bioadc.analog_models.circuit.equations.noise import noise_columns
 from bioadc.analog_models.circuit.fitted import step as fast
 from bioadc.analog_models.circuit.fitted.clock_map import MOST_COORDINATES, Mode
 from bioadc.analog_models.circuit.fitted.model import Model
-from bioadc.analog_models.circuit.fitted.noise import MOST_FLICKER_SUMS, Flicker
+from bioadc.analog_models.circuit.fitted.noise import Flicker
 from bioadc.analog_models.circuit.spice.waveforms import Schedule
 
 _ADDRESSES = "vectors results coordinates scratches ranges steps kinds splits modes"
@@ -33,7 +33,7 @@ def fitted_loop(
     wiring: Wiring, chip: Chip, rng: np.random.Generator, model: Model | None
 ) -> "FittedLoop":
     """Without a model it has its pins, and cannot run."""
-    state = bench_state(place=0, draws=0, outside=0, peak=0.0)
+    state = bench_state(place=0, outside=0, peak=0.0)
     params = bench_params(
         wiring,
         rng,
@@ -114,7 +114,7 @@ class FittedLoop(CircuitLoop):
             "vectors": vector,
             "results": np.append(model.start[:states], np.zeros(len(wiring.senses) + 1 + LANES)),
             "coordinates": aligned(np.zeros(MOST_COORDINATES)),
-            "scratches": aligned(np.zeros(max(LANES, MOST_FLICKER_SUMS))),
+            "scratches": aligned(np.zeros(LANES)),
             "ranges": np.column_stack([model.lowest, model.highest]),
             "steps": np.array([1 / drive.top for drive in wiring.drives]),
             "kinds": np.array(kinds, np.int64),

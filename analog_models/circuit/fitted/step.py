@@ -20,11 +20,17 @@ from bioadc.analog_models.circuit.bench.lanes import (
     reals,
     short_loop,
 )
-from bioadc.analog_models.circuit.bench.step import BYTES, drive_code, end_clock, read_knots, watch
+from bioadc.analog_models.circuit.bench.step import (
+    BYTES,
+    drive_code,
+    end_clock,
+    normals,
+    read_knots,
+    watch,
+)
 from bioadc.analog_models.circuit.fitted.hinges import KNEE, REACH
 from bioadc.analog_models.compiled import helper
-from bioadc.analog_models.loop import Record, Status, edge_time
-from bioadc.analog_models.noise import normal
+from bioadc.analog_models.loop import Record, Status
 
 #: A row of the table of modes: four addresses, and then the groups of hinges of each output.
 COORDINATES, HINGES, MATRIX, VOLTS, GROUPS = range(5)
@@ -70,32 +76,29 @@ def hinge_sum(table: int, groups: int, coordinates: int, count: int, scratch: in
 @helper
 def _draw_noise(s: Record, p: Record, vector: Any) -> None:
     """A 1/f source moves only on every so many clocks, as the slow ones hardly change."""
+    fresh, count = normals(s, p, p.white_count), p.flicker_count
     for index in range(p.white_count):
         short_loop()
-        vector[index] = normal(p.key, s.draws + index)
-    s.draws += p.white_count
-    count, fresh = p.flicker_count, reals(p.scratches)
+        vector[index] = fresh[index]
     for corner in range(p.corner_count):
         if s.clocks & integers(p.paces)[corner]:
             break
         row = reals(p.corners + BYTES * (1 + count * count) * corner)
-        sources = reals(p.flickers + BYTES * count * corner)
+        sources, fresh = reals(p.flickers + BYTES * count * corner), normals(s, p, count)
         for index in range(count):
             short_loop()
-            fresh[index] = normal(p.key, s.draws + index)
             change = row[0] * sources[index]
             for other in range(index + 1):
                 short_loop()
                 change += row[1 + count * index + other] * fresh[other]
             sources[index] += change
             vector[p.white_count + index] += change
-        s.draws += count
 
 
 def step(s: Record, p: Record, pins: Record, feed: Record) -> Any:
-    edge, inputs = edge_time(s.clocks + 1, p.period), p.vectors + BYTES * p.noise_count
+    inputs = p.vectors + BYTES * p.noise_count
     values, results = reals(inputs), reals(p.results)
-    if not read_knots(s, feed, values, p.pieces, pins.time, edge):
+    if not read_knots(s, p, feed, values, p.pieces):
         return Status.NEED_INPUT.value
     _draw_noise(s, p, reals(p.vectors))
     s.peak = max(s.peak, abs(values[0]))
@@ -132,8 +135,8 @@ def step(s: Record, p: Record, pins: Record, feed: Record) -> Any:
         multiply(p.results + BYTES * LANES * group, rows, p.vectors, count)
 
     if outside:
-        s.outside += edge - pins.time
-    clipped = watch(p, mode[VOLTS], inputs, p.width, 1) or outside
+        s.outside += s.edge - pins.time
+    clipped = watch(s, p, mode[VOLTS], inputs, p.width, 1) or outside
     s.place = s.place + 1 if s.place + 1 < p.kind_count else 0
-    end_clock(s, p, pins, edge, p.results + BYTES * p.state_count, clipped)
+    end_clock(s, p, pins, p.results + BYTES * p.state_count, p.sense_count, clipped)
     return Status.CONTINUE.value

@@ -67,6 +67,7 @@ class ClockedCircuit:
         self.active = equations.sources_in(equations.needs(np.vstack([senses, limited, states]))[0])
         idle = equations.follows(equations.sources.keys() - set(self.active))
         self.nodes = [node for node in equations.nodes if not equations.volts(node)[idle].any()]
+        self.nodes.sort(key=lambda node: node not in [name for name, _, _ in wiring.limits])
         self._outputs = np.vstack([senses, equations.rows(map(equations.volts, self.nodes))])
         self._active_inputs = equations.rows(equations.sources[name] for name in self.active).T
         self._interval = lru_cache(maxsize=64)(self._solve)

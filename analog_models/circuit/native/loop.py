@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from bioadc.analog_models.circuit.bench.lanes import LANES, WIDE, aligned, grouped
 from bioadc.analog_models.circuit.bench.loop import CircuitLoop, bench_params, bench_state
-from bioadc.analog_models.circuit.bench.step import wire_table
+from bioadc.analog_models.circuit.bench.step import SPARE_NORMALS, wire_table
 from bioadc.analog_models.circuit.bench.wiring import Wiring
 from bioadc.analog_models.circuit.devices.device import Matrix
 from bioadc.analog_models.circuit.equations.noise import noise_columns
@@ -24,7 +24,15 @@ MOST_SETTINGS, MOST_TABLE_BYTES = 10_000, 400 << 20
 _DEAD = 1e-11  # a state that leaves less than this after a clock is dropped
 _UNSEEN = 1e-7  # likewise, where it shows only in a node's swing
 _ADDRESSES = ("settings", "kinds", "steerers", "knots", "results", "recents")
-_SIZES = ("steerer_count", "state_count", "kind_count", "width", "lead", "result_groups")
+_SIZES = (
+    "steerer_count",
+    "state_count",
+    "kind_count",
+    "width",
+    "lead",
+    "result_groups",
+    "is_small",
+)
 
 
 @lru_cache(maxsize=8)
@@ -36,7 +44,7 @@ def nominal_circuit(wiring: Wiring) -> ClockedCircuit:
 def native_loop(wiring: Wiring, rng: np.random.Generator) -> "NativeLoop":
     chip = wiring.chip(rng)
     state = bench_state(
-        **dict.fromkeys(("place", "memory", "steering", "row", "draws"), 0),
+        **dict.fromkeys(("place", "memory", "steering", "row"), 0),
         tag=-1,
         last_row=-1,
         settings_met=0,
@@ -108,10 +116,12 @@ class _Table:
         self._bytes = 0
 
         most_noises = count + len(wiring.senses)
-        self._vector = np.zeros(most_noises + wiring.pieces + 2 + count + len(circuit.analog))
+        self._vector = np.zeros(
+            most_noises + wiring.pieces + 2 + count + LANES + len(circuit.analog)
+        )
         self._knots = self._vector[most_noises:]
         self._knots[wiring.pieces + 1] = 1.0
-        self._results = np.zeros(most_noises + 1 + LANES)
+        self._results = np.zeros(most_noises + 1 + 2 * LANES)
         self._rows = np.zeros((2**fast.TABLE_BITS, fast.ROW), np.int64)
         self.arrays = {"settings": self._rows, "knots": self._knots, "results": self._results}
 
@@ -128,14 +138,15 @@ class _Table:
         if len(needed) or (clock.remembering & ~self._remembering).any():
             self._start_over(needed, clock.remembering, high)
             return  # the step asks again, for a row of the emptied table
-        matrix, noises = self._matrix(clock)
+        matrix, volts_at, noises = self._matrix(clock)
         self._bytes += matrix.nbytes
         if len(self._met) >= MOST_SETTINGS or self._bytes > MOST_TABLE_BYTES:
             raise BioadcError(
                 f"the switches of {circuit.wiring.deck.file} take over {len(self._met)} settings, "
                 "which is the limit; drive a large array's plates by sources, not through switches"
             )
-        entry = steering, state["tag"], matrix.ctypes.data, noises, len(clock.watched)
+        addresses = matrix.ctypes.data, matrix[volts_at:].ctypes.data
+        entry = steering, state["tag"], *addresses, noises, len(clock.watched)
         self._rows[state["row"]] = *entry, self._memory(clock.high)
         self._met[int(state["row"])] = kind, steering, high, clock.high, matrix
         state["settings_met"] = len(self._met)
@@ -162,8 +173,8 @@ class _Table:
         """Empty the table, as its matrices lack these states or its tags these switches."""
         state, kept, inputs = self._state, len(self._basis), self._circuit.wiring.pieces + 2
         if last := self._met.get(int(state["last_row"])):
-            given, old, drives = np.split(self._knots, [inputs, inputs + kept])
-            before = [old @ self._basis, given, drives[: len(self._circuit.analog)]]
+            given, old, drives = np.split(self._knots, [inputs, inputs + len(self._slots())])
+            before = [old[:kept] @ self._basis, given, drives[: len(self._circuit.analog)]]
             transition = self._circuit.clock(*last[:3]).transition[: len(self._start)]
             self._start = transition @ np.concatenate(before)
         self._results[kept : kept + len(needed)] = needed @ self._start
@@ -173,11 +184,21 @@ class _Table:
         self._met.clear()
         self._memories.clear()
         state["memory"], state["tag"], state["last_row"] = self._memory(high), -1, -1
-        state["states_kept"] = self._params["state_count"] = len(self._basis)
+        state["states_kept"] = len(self._basis)
 
-    def _matrix(self, clock: Clock) -> tuple[Matrix, int]:
-        """In the step's order, and how many noise values it takes."""
-        basis, inputs = self._basis, self._circuit.wiring.pieces + 2
+    def _is_small(self) -> bool:
+        circuit, wiring = self._circuit, self._circuit.wiring
+        sizes = wiring.pieces, len(circuit.analog), len(wiring.senses)
+        return sizes == (1, 1, 1) and len(self._basis) <= fast.SMALL_STATES and not wiring.supplies
+
+    def _slots(self) -> Matrix:
+        """The basis, with rows of zeros for the states that a small circuit does not use."""
+        spare = fast.SMALL_STATES - len(self._basis) if self._is_small() else 0
+        return np.pad(self._basis, ((0, spare), (0, 0)))
+
+    def _matrix(self, clock: Clock) -> tuple[Matrix, int, int]:
+        """In the step's order; where the nodes' part starts; and how many noise values it takes."""
+        basis, inputs = self._slots(), self._circuit.wiring.pieces + 2
         count, senses = basis.shape[1], len(self._circuit.wiring.senses)
 
         def columns(rows: Matrix) -> Matrix:
@@ -187,17 +208,18 @@ class _Table:
         keep = np.zeros((len(basis) + senses, count + senses))
         keep[: len(basis), :count], keep[len(basis) :, count:] = basis, np.eye(senses)
         noise = noise_columns(keep @ clock.noise_covariance @ keep.T, len(basis))
-        transition = columns(keep @ clock.transition)
+        draws, transition = noise.shape[1], columns(keep @ clock.transition)
         if (power := self._circuit.equations.power_state) is not None:
             transition = np.vstack([transition, columns(clock.transition[[power]])])
             noise = np.pad(noise, ((0, 1), (0, 0)))
-        self._params["width"], self._params["result_groups"] = (
-            transition.shape[1],
-            -(-len(transition) // LANES),
-        )
+        if self._is_small():
+            noise = np.pad(noise, ((0, 0), (0, SPARE_NORMALS - draws)))
+        params = self._params
+        params["is_small"], params["state_count"] = self._is_small(), len(basis)
+        params["width"], params["result_groups"] = transition.shape[1], -(-len(transition) // LANES)
         parts = [grouped(np.hstack([noise, transition]), LANES)]
         parts += [grouped(columns(each), WIDE) for each in clock.watched]
-        return aligned(np.concatenate(parts)), noise.shape[1]
+        return aligned(np.concatenate(parts)), len(parts[0]), draws
 
     def _refuse_blow_up(self, clock: Clock) -> None:
         sizes = np.nan_to_num(np.abs(clock.watched[-1]).max(axis=1), nan=np.inf, posinf=np.inf)

@@ -6,24 +6,32 @@ that what the RTL has only just decided comes last. Fields of `p` in the plural 
 
 from typing import Any
 
-from bioadc.analog_models.circuit.bench.lanes import LANES, integers, multiply, reals, short_loop
+from bioadc.analog_models.circuit.bench.lanes import (
+    LANES,
+    combine,
+    integers,
+    multiply,
+    reals,
+    short_loop,
+)
 from bioadc.analog_models.circuit.bench.step import (
     BYTES,
     RUNAWAY,
     drive_code,
     end_clock,
+    normals,
     read_knots,
     runs_away,
     watch,
 )
 from bioadc.analog_models.compiled import helper
-from bioadc.analog_models.loop import Record, Status, edge_time
-from bioadc.analog_models.noise import normal
+from bioadc.analog_models.loop import Record, Status
 
 #: A row of the table of settings. A setting's tag holds the kind of clock, and a number for what
 #: its switches remember; a free row has no matrix.
-STEERING, TAG, MATRIX, NOISES, PHASES, MEMORY, ROW = range(7)
+STEERING, TAG, MATRIX, VOLTS, NOISES, PHASES, MEMORY, ROW = range(8)
 TABLE_BITS, MEMORY_BITS, RECENT = 15, 20, 512
+SMALL_STATES = LANES - 1
 
 
 @helper
@@ -38,26 +46,27 @@ def _find(p: Record, steering: int, tag: int) -> int:
         row += 1
 
 
-def step(s: Record, p: Record, pins: Record, feed: Record) -> Any:
-    edge = edge_time(s.clocks + 1, p.period)
-    steering, kind = 0, integers(p.kinds)[s.place]
-    for index in range(p.steerer_count):
-        short_loop()
-        steering |= drive_code(p, p.steerers, index)
-    tag = kind << MEMORY_BITS | s.memory
-    if steering != s.steering or tag != s.tag:
-        s.steering, s.tag, s.row = steering, tag, _find(p, steering, tag)
-    entry = integers(p.settings + BYTES * ROW * s.row)
-    matrix, noises = entry[MATRIX], entry[NOISES]
-    if matrix == 0:
-        return Status.NEED_PYTHON.value
+@helper
+def _small_clock(s: Record, p: Record, matrix: int, noises: int) -> float:
+    """`_any_clock` for one drive, one sense and up to `SMALL_STATES`, with its loops written out.
 
-    vector, knots, results = p.knots - BYTES * noises, reals(p.knots), reals(p.results)
-    if not read_knots(s, feed, knots, p.pieces, pins.time, edge):
-        return Status.NEED_INPUT.value
+    Its matrix always has `SPARE_NORMALS` columns for noise.
+    """
+    values, results, noise = reals(p.knots), reals(p.results), normals(s, p, noises)
+    one, two, three, code = results[0], results[1], results[2], float(drive_code(p, p.drives, 0))
+    values[3], values[4], values[5], values[6] = one, two, three, code
+    drawn, given = (noise[0], noise[1], noise[2], noise[3]), (values[0], values[1], 1.0)
+    combine(p.results, matrix, (*drawn, *given, one, two, three, code))
+    return abs(one) + abs(two) + abs(three)
+
+
+@helper
+def _any_clock(s: Record, p: Record, matrix: int, noises: int) -> float:
+    """Work out the results, and give the size of the states before."""
+    vector, results, noise = p.knots - BYTES * noises, reals(p.results), normals(s, p, noises)
     for index in range(noises):
         short_loop()
-        reals(vector)[index] = normal(p.key, s.draws + index)
+        reals(vector)[index] = noise[index]
     states, largest = reals(p.knots + BYTES * (p.pieces + 2)), 0.0
     for index in range(p.state_count):
         short_loop()
@@ -66,17 +75,43 @@ def step(s: Record, p: Record, pins: Record, feed: Record) -> Any:
     for index in range(p.drive_count):
         short_loop()
         states[p.state_count + index] = drive_code(p, p.drives, index)
+    for group in range(p.result_groups):
+        rows = matrix + BYTES * LANES * (noises + p.width) * group
+        multiply(p.results + BYTES * LANES * group, rows, vector, noises + p.width)
+    return largest
+
+
+@helper
+def _clock(s: Record, p: Record, pins: Record, feed: Record, is_small: bool) -> int:
+    steering, kind = 0, integers(p.kinds)[s.place]
+    for index in range(p.steerer_count):
+        short_loop()
+        steering |= drive_code(p, p.steerers, index)
+    tag = kind << MEMORY_BITS | s.memory
+    if steering != s.steering or tag != s.tag:
+        s.steering, s.tag, s.row = steering, tag, _find(p, steering, tag)
+    entry, knots = integers(p.settings + BYTES * ROW * s.row), reals(p.knots)
+    if entry[MATRIX] == 0:
+        return Status.NEED_PYTHON.value
+    if not read_knots(s, p, feed, knots, 1 if is_small else p.pieces):
+        return Status.NEED_INPUT.value
+    if is_small:
+        largest = _small_clock(s, p, entry[MATRIX], entry[NOISES])
+    else:
+        largest = _any_clock(s, p, entry[MATRIX], entry[NOISES])
     if runs_away(s, p, largest):
         return RUNAWAY
-
-    for group in range(p.result_groups):
-        multiply(p.results + BYTES * LANES * group, matrix, vector, noises + p.width)
-        matrix += BYTES * LANES * (noises + p.width)
-    clipped = watch(p, matrix, p.knots, p.width, entry[PHASES]) or abs(knots[0]) > p.full_scale
+    clipped = watch(s, p, entry[VOLTS], p.knots, p.width, entry[PHASES])
 
     recent = integers(p.recents + BYTES * 2 * (s.clocks & RECENT - 1))
     recent[0], recent[1] = kind, steering
-    s.draws, s.memory, s.last_row = s.draws + noises, entry[MEMORY], s.row
+    s.memory, s.last_row = entry[MEMORY], s.row
     s.place = s.place + 1 if s.place + 1 < p.kind_count else p.lead
-    end_clock(s, p, pins, edge, p.results + BYTES * p.state_count, clipped)
+    margins, senses = p.results + BYTES * p.state_count, 1 if is_small else p.sense_count
+    end_clock(s, p, pins, margins, senses, clipped or abs(knots[0]) > p.full_scale)
     return Status.CONTINUE.value
+
+
+def step(s: Record, p: Record, pins: Record, feed: Record) -> Any:
+    """The compiler makes a copy of `_clock` for each case, so the small one has no loops."""
+    return _clock(s, p, pins, feed, True) if p.is_small else _clock(s, p, pins, feed, False)

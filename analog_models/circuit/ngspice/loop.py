@@ -28,7 +28,7 @@ from bioadc.analog_models.circuit.devices.switch import Switch
 from bioadc.analog_models.circuit.ngspice.deck import flat_name, spelt
 from bioadc.analog_models.circuit.ngspice.session import Ngspice, in_command
 from bioadc.analog_models.circuit.ngspice.transient import SupplyMeter, Transient
-from bioadc.analog_models.loop import Record, Status, edge_time
+from bioadc.analog_models.loop import Record, Status
 from bioadc.base.errors import BioadcError
 
 #: The fewest time points in a clock.
@@ -40,9 +40,8 @@ _BRIDGED = "bioadc_bridged"
 
 def step(s: Record, p: Record, pins: Record, feed: Record) -> Any:
     """Asks Python for each clock, which `attend` runs."""
-    edge = edge_time(s.clocks + 1, p.period)
     if not s.answered:
-        if not read_knots(s, feed, s.knots, p.pieces, pins.time, edge):
+        if not read_knots(s, p, feed, s.knots, p.pieces):
             return Status.NEED_INPUT.value
         for index in range(p.drive_count):
             reals(p.codes)[index] = drive_code(p, p.drives, index)
@@ -50,7 +49,8 @@ def step(s: Record, p: Record, pins: Record, feed: Record) -> Any:
     s.answered = 0
     if runs_away(s, p, s.largest):
         return RUNAWAY
-    end_clock(s, p, pins, edge, p.outputs, beyond_limits(p) or abs(s.knots[0]) > p.full_scale)
+    clipped = beyond_limits(p) or abs(s.knots[0]) > p.full_scale
+    end_clock(s, p, pins, p.outputs, p.sense_count, clipped)
     return Status.CONTINUE.value
 
 
