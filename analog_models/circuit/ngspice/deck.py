@@ -1,28 +1,24 @@
 """The deck that ngspice is given: what the circuit uses of its files, in ngspice's spelling.
 
-ngspice copies every bin of a foundry's model for each transistor, and sorts every parameter of the
-kit. Without those that are unused, it loads a circuit in a small part of the time.
+ngspice sorts every parameter of a foundry's kit. Without those that are unused, it loads a circuit
+in a small part of the time.
 """
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from functools import lru_cache
 
 from bioadc.analog_models.circuit.devices.circuit import Circuit
+from bioadc.analog_models.circuit.spice.bins import with_needed_bins
 from bioadc.analog_models.circuit.spice.cards import Card
 from bioadc.analog_models.circuit.spice.hierarchy import Subcircuit
-from bioadc.analog_models.circuit.spice.netlist import FUNCTION, Element
+from bioadc.analog_models.circuit.spice.netlist import FUNCTION
 from bioadc.analog_models.circuit.spice.spiceinit import NOT_OF_THE_CIRCUIT
 from bioadc.analog_models.circuit.spice.words import assignments, model_name, split
-from bioadc.base.errors import BioadcError
-from bioadc.base.text import printable
-from bioadc.base.units import format_si
 
 _ONE_VALUE = re.compile(r"""[\w.]+|\{[^{}]*\}|'[^']*'|"[^"]*\"""")
 _NAMES = re.compile(r"\w+"), re.compile(r"[^\s(){},='\"]+")
-_BIN_EDGE = re.compile(r"\b([lw]m(?:in|ax))\s*=\s*([^\s)]+)")
 _OF_THE_PROGRAM = re.compile(rf"\s({'|'.join(sorted(NOT_OF_THE_CIRCUIT))})\b(\s*=\s*\S+)?")
-_BIN_SLACK_M = 2e-9
 
 
 def spelt(text: str) -> str:
@@ -38,7 +34,7 @@ def flat_name(name: str) -> str:
 
 @lru_cache(maxsize=8)
 def used_cards(circuit: Circuit) -> list[Card]:
-    top, spare_bins = Subcircuit.of(circuit.deck.cards), _spare_bins(circuit)
+    top = Subcircuit.of(with_needed_bins(circuit.netlist))
     definitions: dict[str, list[Card]] = {name: [*each.cards()] for name, each in top.inner.items()}
     always, order = list[Card](), dict[Card, int]()
     for card in top.body:
@@ -47,15 +43,17 @@ def used_cards(circuit: Circuit) -> list[Card]:
             (definitions.setdefault(name, []) if name else always).append(part)
     used, waiting = set[str](), list(always)
     while waiting:
-        if (card := waiting.pop()) not in spare_bins:
-            for name in {word for each in _NAMES for word in each.findall(card.text)} - used:
-                used.add(name)
-                waiting += definitions.get(name, definitions.get(name.rpartition(".")[0], []))
-                used.add(name.rpartition(".")[0])
+        for name in _names_in(waiting.pop().text) - used:
+            used.add(name)
+            waiting += definitions.get(name, definitions.get(name.rpartition(".")[0], []))
+            used.add(name.rpartition(".")[0])
     kept = {card for name in used for card in definitions.get(name, ())} | {*always}
     inner = [card for name, each in top.inner.items() if name in used for card in each.cards()]
-    cards = [*(card for card in order if card in kept), *inner]
-    return [_plain(card) for card in cards if card not in spare_bins]
+    return [_plain(card) for card in (*(card for card in order if card in kept), *inner)]
+
+
+def _names_in(text: str) -> set[str]:
+    return {word for each in _NAMES for word in each.findall(text)}
 
 
 def _defined_by(card: Card) -> Iterator[tuple[str, Card]]:
@@ -67,53 +65,6 @@ def _defined_by(card: Card) -> Iterator[tuple[str, Card]]:
             yield name, card.rewritten(f".param {name}={text}")
     else:
         yield "", card
-
-
-def _spare_bins(circuit: Circuit) -> set[Card]:
-    bins, wanted = set[Card](), set[Card]()
-    if circuit.netlist.incomplete:
-        return bins
-    for element in circuit.netlist.elements.values():
-        for word in element.card.text.split()[3:9]:
-            if len(cards := element.at.models.get(word, ([],))[0]) > 1:
-                bins.update(cards)
-                wanted.update(_bins_for(element, word, circuit.netlist.scale) or cards)
-    return bins - wanted
-
-
-def _bins_for(element: Element, model: str, scale: float) -> list[Card]:
-    """Every bin that ngspice may choose, in any of its modes; none if we cannot tell."""
-    cards, scope = element.at.models[model]
-    try:
-        given = {"nf": "1"} | split(element.card)[1]
-        length, width = (element.value(given[key]) * scale for key in "lw")
-        widths, found = (width, width / element.value(given["nf"])), []
-        for card in cards:
-            edge = {key: scope.value(text, card) for key, text in _edges_of(card.text)}
-            fits = (_within(each, edge["wmin"], edge["wmax"]) for each in widths)
-            if _within(length, edge["lmin"], edge["lmax"]) and any(fits):
-                found.append(card)
-    except (BioadcError, KeyError, ZeroDivisionError):
-        return []
-    if not found:
-        size = f"{format_si(width, 'm')} wide and {format_si(length, 'm')} long"
-        mend = "check its size against the kit's"
-        if scale != 1 and length < _BIN_SLACK_M:
-            mend = f"the kit multiplies sizes by {scale:g}, so to give them in metres, write "
-            mend += 'add = ".option scale=1"'
-        raise BioadcError(
-            printable(f"{element.name} is {size}, and no bin of {model} fits; {mend}")
-        )
-    return found
-
-
-@lru_cache(maxsize=4096)
-def _edges_of(text: str) -> Iterable[tuple[str, str]]:
-    return _BIN_EDGE.findall(text)
-
-
-def _within(value: float, low: float, high: float) -> bool:
-    return low - _BIN_SLACK_M <= value <= high + _BIN_SLACK_M
 
 
 def _plain(card: Card) -> Card:

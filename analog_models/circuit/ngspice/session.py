@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from bioadc.analog_models.circuit.devices.circuit import Circuit
+from bioadc.analog_models.circuit.devices.sources import Source
 from bioadc.analog_models.circuit.ngspice.deck import spelt, used_cards
 from bioadc.analog_models.circuit.spice import spiceinit
 from bioadc.analog_models.circuit.spice.cards import Card
@@ -91,6 +92,7 @@ class Ngspice:
         require_library(f"{circuit.deck.file} is to run in ngspice")
         self._file, init = circuit.deck.file, circuit.deck.init
         cards = list(used_cards(circuit) if cards is None else cards)
+        sources = {**_standing_still(circuit), **sources}
         replaced = {circuit.devices[name].card.place: rest for name, rest in sources.items()}
         self._lines: list[str | Card] = ["bioadc", f".param pi={math.pi!r}", *first]
         takes_means = circuit.is_random and not seed
@@ -178,6 +180,12 @@ class Ngspice:
         words |= {word.rpartition(".")[2] for word in words}
         cards = (each for each in self._lines if isinstance(each, Card) and each.is_element)
         return next((card.place for card in cards if card.head in words), None)
+
+
+def _standing_still(circuit: Circuit) -> dict[str, str]:
+    """ngspice would stop at each corner of a pulse that has no height."""
+    sources = (each for name, each in circuit.of_kind(Source).items() if "." not in name)
+    return {each.name: f"dc {each.value!r}" for each in sources if each.resting_value is not None}
 
 
 def _stop(process: subprocess.Popen[bytes], scratch: tempfile.TemporaryDirectory[str]) -> None:

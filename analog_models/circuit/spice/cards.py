@@ -12,6 +12,7 @@ MOST_NESTING = 32
 
 #: A `$` starts no comment in a variable of a path, or in a node that a schematic editor numbered.
 _COMMENT = re.compile(r"(?i)(;|//|(?<![^\s,])\$(?!\w+[/\\]|\{|::|[ngd]_\w)).*")
+_HEAD = re.compile(r"\s*(\S*)")
 
 
 class Unsupported(BioadcError):
@@ -27,7 +28,7 @@ class Card(NamedTuple):
 
     @property
     def head(self) -> str:
-        return self.text.split(None, 1)[0]
+        return _HEAD.match(self.text)[1]  # type: ignore[index]
 
     @property
     def is_element(self) -> bool:

@@ -35,7 +35,7 @@ _PASSED_OVER = {
     *(".title", ".end", ".backanno", ".step", ".wave"),
 }
 #: How the editor of each kind of schematic writes a netlist.
-_SCHEMATICS = {
+SCHEMATICS = {
     ".asc": "in LTspice, choose View > SPICE Netlist, and name the .net file that it writes",
     ".sch": "in xschem, press Netlist or run `xschem -n -q`, and name the .spice file",
     ".kicad_sch": "in KiCad, choose File > Export > Netlist > Spice, and name the .cir file",
@@ -86,7 +86,7 @@ _read: dict[tuple[object, ...], tuple[list[Path], Deck]] = {}
 
 def read_deck(path: Path, folder: Path, edits: Edits = Edits()) -> Deck:
     """Its digests are named from `folder`. A deck is read again only if a file has changed."""
-    if how := _SCHEMATICS.get(path.suffix.lower()):
+    if how := SCHEMATICS.get(path.suffix.lower()):
         raise BioadcError(printable(f"{path} is a schematic, not a netlist; {how}"))
     init_file = path.with_name(spiceinit.NAME)
     key = path, path.absolute(), folder, edits, os.environ.get("PDK_ROOT"), init_file.is_file()
@@ -189,7 +189,7 @@ class _Reader:
         try:
             return self.libraries.find(name, [beside.parent, self._top.parent, self._folder])
         except BioadcError as error:
-            raise card.error(str(error)) from None
+            raise card.error(str(error), type(error)) from None
 
     def _include(self, card: Card, path: Path, section: str, within: _Within) -> Iterator[Card]:
         self._includes += 1

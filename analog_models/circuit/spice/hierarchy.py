@@ -76,13 +76,13 @@ def _remove(within: Subcircuit, name: str, suffix: str, place: str) -> None:
     shared = within.visible()[called]
     assert shared.outer and shared.heading
     copy = Subcircuit.of(shared.cards()).inner[called]
-    copy.heading, copy.outer = _renamed(shared.heading, called, suffix, 0), shared.outer
+    copy.heading, copy.outer = renamed(shared.heading, called, suffix, 0), shared.outer
     shared.outer.inner[called + suffix] = copy
-    within.body[within.body.index(card)] = _renamed(card, called, suffix, -1)
+    within.body[within.body.index(card)] = renamed(card, called, suffix, -1)
     _remove(copy, rest, suffix, f"the subcircuit {called}")
 
 
-def _renamed(card: Card, name: str, suffix: str, which: int) -> Card:
+def renamed(card: Card, name: str, suffix: str, which: int) -> Card:
     """A node may have the same name, so `which` picks among the plain words that match."""
     words = re.split(r"\w+\s*=|params:", card.text, maxsplit=1)[0]
     end = list(re.finditer(rf"(?<=[\s)]){re.escape(name)}(?![^\s(])", words))[which].end()

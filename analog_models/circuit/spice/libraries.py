@@ -12,6 +12,10 @@ _MOST_ENTRIES = 300_000
 _TCL_VARIABLE = re.compile(r"\$(?:::)?env\((\w+)\)|\$\{?::(\w+)\}?")
 
 
+class MissingFile(BioadcError):
+    """No folder holds it."""
+
+
 class Libraries:
     """`folders` are searched in their order, and `$PDK_ROOT` after them."""
 
@@ -32,7 +36,7 @@ class Libraries:
         nearby = (_in_any_case(folder / given) for folder in beside)
         found = next(filter(None, nearby), None) or self._by_longest_tail(given)
         if found is None:
-            raise BioadcError(
+            raise MissingFile(
                 f"cannot read {name}: there is no such file; name the folder that holds it in "
                 "`libraries`, or set $PDK_ROOT"
             )
@@ -56,7 +60,7 @@ class Libraries:
     def _called(self, name: str, folder: Path) -> list[Path]:
         if folder not in self._files:
             self._files[folder] = {}
-            for path in _walk(folder):
+            for path in walk(folder):
                 self._files[folder].setdefault(path.name.lower(), []).append(path)
         return self._files[folder].get(name, [])
 
@@ -86,7 +90,7 @@ def _in_any_case(path: Path) -> Path | None:
     return folder / names[0] if names else None
 
 
-def _walk(top: Path) -> Iterator[Path]:
+def walk(top: Path) -> Iterator[Path]:
     """Follows links, of which an installed kit is made, but enters each folder once."""
     seen, count = set(), 0
     for folder, inner, files in os.walk(top, followlinks=True):

@@ -25,6 +25,7 @@ MOST_ELEMENTS = 20_000
 
 FUNCTION = re.compile(r"\.(?:func|param)\s+(\w+)\s*\(([^()]*)\)\s*=?\s*(.+)")
 _INITIAL = re.compile(r"v\s*\(\s*(\S+?)\s*\)\s*=\s*(\{[^}]*\}|'[^']*'|[^\s,]+)")
+_CONDITION = re.compile(r"\.(if|elseif|else|endif)\b(.*)")
 _DECLARATIONS = (".param", ".func", ".model")
 
 #: Values for the top level's `.param`s.
@@ -33,7 +34,7 @@ Parameters = tuple[tuple[str, float], ...]
 
 @dataclass(frozen=True)
 class Instance:
-    """Where a card stands. `given` are the parameters that its caller set.
+    """Where a card stands. `given` are the parameters that the card `caller` set.
 
     A model has several cards if it comes in bins, each for a range of sizes.
     """
@@ -45,6 +46,7 @@ class Instance:
     models: dict[str, tuple[list[Card], Scope]]
     copies: float = 1.0
     given: frozenset[str] = field(default=frozenset())
+    caller: Card | None = None
 
     def node(self, name: str) -> str:
         name = node_named(name)
@@ -139,7 +141,7 @@ class _Flattener:
         """Note the parameters and models, and give the other cards that no `.if` leaves out."""
         rest, branches = [], list[list[bool]]()  # whether it is live, and whether one has been
         for card in cards:
-            if found := re.match(r"\.(if|elseif|else|endif)\b(.*)", card.text):
+            if found := _CONDITION.match(card.text):
                 word, condition = found.groups()
                 if word == "if":
                     branches.append([False, not all(live for live, _ in branches)])
@@ -160,8 +162,7 @@ class _Flattener:
                     at.scope.texts.setdefault(name, (text, card))
                     if name not in at.given:
                         at.scope.texts[name] = text, card
-            elif card.head == ".model" and len(card.text.split(None, 2)) > 2:
-                name = model_name(card)
+            elif name := _model_in(card):
                 if name not in at.models or at.models[name][1] is not at.scope:
                     at.models[name] = [], at.scope
                 at.models[name][0].append(card)  # of two with one name, the first one counts
@@ -238,6 +239,7 @@ class _Flattener:
             dict(at.models),
             at.copies * copies,
             frozenset(given),
+            card,
         )
         self.place(known[name], inside, (*within, heading))
         _refuse_two_readings(card, given, at.scope, scope)
@@ -245,6 +247,12 @@ class _Flattener:
 
 class _TooMuch(BioadcError):
     """Ends the reading at once."""
+
+
+@lru_cache(maxsize=4096)
+def _model_in(card: Card) -> str:
+    """Cached, as each transistor of a foundry's kit declares hundreds of long ones."""
+    return model_name(card) if card.head == ".model" and len(card.text.split(None, 2)) > 2 else ""
 
 
 def _declared(definition: Subcircuit, defaults: Mapping[str, str]) -> set[str]:

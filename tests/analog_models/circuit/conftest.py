@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from bioadc.analog_models.circuit.bench.wiring import Sense, Wiring
+from bioadc.analog_models.circuit.front_end.amplifier import Amplifier
 from bioadc.analog_models.circuit.native.loop import native_loop
 from bioadc.analog_models.circuit.ngspice.loop import NgspiceLoop
 from bioadc.analog_models.circuit.ngspice.session import library
@@ -35,6 +36,16 @@ def wire(deck):
         return Wiring(deck(text), (), "vin", 100e3, 1.0, tuple(drives), (sense,), **more)
 
     return wiring
+
+
+@pytest.fixture
+def amplify(deck):
+    """A front end from the source `vin` to the node `out`."""
+
+    def amplifier(text, edits=None, parameters=(), source="vin", **more):
+        return Amplifier(deck(text, **edits or {}), parameters, source, Sum((("out", 1.0),)), **more)
+
+    return amplifier
 
 
 class Bench:
