@@ -40,8 +40,8 @@ class Pins:
 
     @property
     def is_one_bit_loop(self) -> bool:
-        outputs = self.pinout.outputs
-        fits = "dac" in outputs and {*outputs} <= FEEDBACK.keys() and self.outputs["dac"] == 1
+        """A netlist's `dac` has no width of its own, and a loop that it closes has no `dac`."""
+        fits = {*self.pinout.outputs} <= FEEDBACK.keys() and self.outputs.get("dac", 0) <= 1
         return fits and self.pinout.data == ("comparator",)
 
 

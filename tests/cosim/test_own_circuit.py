@@ -1,19 +1,22 @@
-"""Netlists in a design file, through the commands."""
+"""A converter's netlist in a design file, through the commands."""
 
 import pickle
 import re
+import tomllib
 from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy import signal
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
 
 import bioadc
-from bioadc.analog_models.circuit.front_end.steady import by_equations, by_ngspice
 from bioadc.analog_models.circuit.ngspice.session import library
+from bioadc.analog_models.loop import Status
 from bioadc.base.errors import BioadcError
 from bioadc.base.units import BOLTZMANN
-from bioadc.lab.instruments.ecg_methods import gain_with_offset
+from bioadc.cosim.design.converter_keys import read_wiring
+from bioadc.cosim.design.table import Table
 from bioadc.lab.settings import prepare
 from bioadc.lab.stimulus import sampled
 
@@ -21,34 +24,6 @@ EXAMPLES = Path(__file__).parents[2] / "examples" / "circuits"
 KT = BOLTZMANN * 300.15
 
 needs_ngspice = pytest.mark.skipif(not library(), reason="libngspice0 is not installed")
-
-PAIR = """A differential pair with 1/f noise
-.model n npn bf=200 kf=1e-14
-Vcc vcc 0 5
-Vee vee 0 -5 ac 1
-Vin in 0 SIN(0 1m 10)
-Q1 a in  tail n
-Q2 b GND tail n
-Rt tail vee 43k
-Ra vcc a 50k
-Rb vcc b 50k
-C1 a b 8n
-"""
-
-
-@pytest.fixture
-def changed(tmp_path):
-    """An example with some text replaced in its design file or its netlist."""
-
-    def change(name, *pairs):
-        for source in EXAMPLES.glob(f"{name}.*"):
-            text = source.read_text()
-            for old, new in pairs:
-                text = text.replace(old, new)
-            (tmp_path / source.name).write_text(text)
-        return tmp_path / f"{name}.toml"
-
-    return change
 
 
 def chain_of(config, preset="paper", **options):
@@ -214,87 +189,104 @@ def test_a_chain_follows_its_netlist_and_survives_a_pickle(changed):
     assert repr(chain_of(changed("switched2", ("ron=5k", "ron=6k")))) != repr(chain)
 
 
-def test_the_amplifier_has_its_gain_corner_and_noise():
-    stage = chain_of(EXAMPLES / "amplifier.toml").front_end()["front_end"]
-    assert stage.nominal_gain == pytest.approx(100.9, abs=0.05)
-    assert stage.response.corners_hz == pytest.approx((0.0498, 201), rel=0.005)
-    assert sum(stage.response.noise_budget((0.67, 150)).values()) ** 0.5 == pytest.approx(
-        5.18e-6, rel=0.005
-    )
-    noise = stage.start(2e3, np.random.default_rng(0))(np.zeros(400_000))
-    hz, density = signal.welch(noise, 2e3, nperseg=2**15)
-    in_band = density[(hz > 0.67) & (hz < 150)].sum() * hz[1]
-    assert in_band**0.5 == pytest.approx(5.18e-6, rel=0.03)
-
-
-def test_the_electrodes_see_the_circuits_own_impedance():
-    stages = chain_of(EXAMPLES / "amplifier.toml", set={"electrodes.resistance": "1M"}).stages()
-    s = 2j * np.pi * np.array([0.01, 1.0, 50.0])
-    load, contacts = 4.7e6 + 1 / (s * 680e-9), 2e6 / (1 + s * 1e6 * 47e-9)
-    found = stages["electrodes"].transfer.response(s.imag / (2 * np.pi))
-    assert found == pytest.approx(load / (load + contacts), rel=1e-4)
-
-
-def test_a_front_end_refuses_what_it_displaces_and_what_oscillates(changed):
-    with pytest.raises(BioadcError, match=r"filter\.cutoff would have no effect"):
-        chain_of(EXAMPLES / "amplifier.toml", set={"filter.cutoff": 100})
-    with pytest.raises(BioadcError, match="is unstable"):
-        chain_of(changed("amplifier", ("E2  out 0 b out 1e5", "E2  out 0 b 0 3")))
-
-
-@needs_ngspice
-def test_both_solvers_find_the_same_front_end():
-    amplifier = chain_of(EXAMPLES / "amplifier.toml").front_end_part.amplifier
-    ours, theirs = by_equations(amplifier), by_ngspice(amplifier)
-    assert ours.gain == pytest.approx(theirs.gain, rel=1e-5)
-    assert ours.admittance == pytest.approx(theirs.admittance, rel=1e-5)
-    assert ours.noise == pytest.approx(theirs.noise, rel=1e-3, abs=0)
-    assert ours.noises["r3"] == pytest.approx(theirs.noises["r3"], rel=1e-3, abs=0)
-
-
-@needs_ngspice
-def test_a_front_end_of_transistors_says_how_far_from_linear_it_is(changed, tmp_path):
-    config = changed("amplifier", ("v(out)", "v(a) - v(b)"))
-    (tmp_path / "amplifier.cir").write_text(PAIR)
-    small = bioadc.measure(config=config, vpp=2e-3, points=1024, out=tmp_path / "run").summary
-    own = small["front_end"]
-    assert own["gain"] == pytest.approx(50e3 * 50e-6 / 25.9e-3, rel=0.03)
-    assert own["nonlinearity"] < 1e-3 and small["gain_db"] == pytest.approx(0, abs=0.1)
-    assert sum(own["noise_budget"]["shares"].values()) == pytest.approx(1, abs=0.01)
-    assert "it inverts" in " ".join(small["notes"])
-    config.write_text(config.read_text().replace("v(a) - v(b)", "0.3 * v(a, b)"))
-    large = bioadc.measure(config=config, vpp=40e-3, points=1024).summary
-    assert large["front_end"]["nonlinearity"] == pytest.approx((20 / 51.7) ** 2 / 4, rel=0.15)
-    assert large["front_end"]["method"] == "transient"
-    assert large["harmonics_dbc"]["3"] == pytest.approx(20 * np.log10((20 / 51.7) ** 2 / 12), abs=1)
-    forced = bioadc.measure(
-        config=config, vpp=40e-3, points=1024, set={"front_end.method": "linear"}
-    )
-    assert "from linear" in " ".join(forced.summary["warnings"])
-
-
-MAKERS_MODEL = """A gain of 25 straight from the electrodes, with an amplifier in PSpice's words
-.SUBCKT AMP inp inn out PARAMS: AOL=1e5, RAIL=5
-G_G1 0 p VALUE = {LIMIT(1u*V(inp,inn),-1m,1m)}
-R_Rp p 0 R_NOISELESS {AOL/1u}
-C_C1 p 0 1p
-E_E1 out 0 VALUE={IF(V(p)>RAIL,RAIL,IF(V(p)<-RAIL,-RAIL,V(p)))}
-.MODEL R_NOISELESS RES(T_ABS=-273.15)
-.ENDS
+LATCHED = """A first-order modulator with its comparator and its latch inside
+Vdd vdd 0 2
+Rdd vdd 0 1meg
 Vin in 0 0
-X1 in fb wide AMP
-R1 wide fb 24k
-R2 fb 0 1k
-C1 wide out 1u
-R3 out 0 3meg
+Vck ck 0 PULSE(0 1 0 1n 1n 1u {1/300k})
+G1 0 x in dac 10u
+C1 x 0 100p
+R1 x 0 1t
+Ain [x ck] [dx dck] to_logic
+Aff dx dck NULL NULL q qb latch
+Aout [q] [dac] to_volts
+.model to_logic adc_bridge(in_low=0.1 in_high=0.1)
+.model latch d_dff
+.model to_volts dac_bridge(out_low=-1 out_high=1)
+"""
+WIRED = 'input = "Vin"\nclock = "300k"\nfull_scale = 1\nsupplies = "Vdd"\n'
+OPENED = """remove = ["Ain", "Aff", "Aout"]
+add = "Vdac dac 0 0"
+drive.Vdac = { pin = "dac", low = -1, high = 1 }
+sense.comparator = "v(x)"
 """
 
 
+@pytest.fixture
+def design(tmp_path):
+    def write(netlist, keys):
+        (tmp_path / "t.cir").write_text(netlist)
+        head = 'chain = "sd-ciff"\nadc_only = true\n[converter]\nnetlist = "t.cir"\n'
+        (tmp_path / "t.toml").write_text(head + keys)
+        return tmp_path / "t.toml"
+
+    return write
+
+
 @needs_ngspice
-def test_a_makers_model_runs_and_its_rails_fail_the_offset_check(changed, tmp_path):
-    config = changed("amplifier")
-    (tmp_path / "amplifier.cir").write_text(MAKERS_MODEL)
-    own = bioadc.convert(config=config, seconds=1).summary["front_end"]
-    assert own["gain"] == pytest.approx(25, rel=1e-3) and own["nonlinearity"] < 1e-3
-    assert set(own["noise_budget"]["shares"]) == {"r1", "r2", "r3"}
-    assert gain_with_offset(prepare(None, "ecg", config=config)) < 0.01 * 0.5
+@pytest.mark.parametrize("keys", ['sense.comparator = "v(q) - 0.5"', 'word = "q"\nthreshold = 0.5'])
+def test_a_loop_of_xspice_parts_runs_as_it_stands(design, keys):
+    setup = prepare(None, "ideal", config=design(LATCHED, WIRED + keys), observe=False)
+    loop, bits = setup.chain.loop(np.random.default_rng(0)), []
+    loop.set_grid(20e3)
+    loop.load(np.full(100, 0.5))
+    step = loop.stepper()
+    while len(bits) < 200:
+        if step() == Status.NEED_PYTHON:
+            loop.attend()
+        else:
+            bits.append(loop.pins[loop.pinout.data[0]][0])
+    assert np.mean(bits) == pytest.approx(0.75, abs=0.015)
+    assert loop.mean_power() == pytest.approx(4e-6, rel=1e-3)
+
+
+def test_with_its_latch_removed_it_is_native_and_has_power_and_source_noise(design):
+    noise = 'noise.Vin = { density = "10u" }\n'
+    config = design(LATCHED, WIRED + OPENED + noise)
+    summary = bioadc.measure(config=config, points=2048).summary
+    assert summary["solver"] == "native" and summary["analog_power_w"] == pytest.approx(4e-6)
+    assert summary["noise_uv"] == pytest.approx(10 * 150**0.5, rel=0.1)
+    assert "leaves out" in " ".join(summary["notes"])
+    converted = bioadc.convert(config=config, seconds=1).summary
+    assert converted["analog_power_w"] == pytest.approx(4e-6)
+
+
+def test_a_sweep_reaches_the_corner(design, tmp_path):
+    (tmp_path / "kit.lib").write_text(
+        ".lib tt\n.param r=1meg\n.endl\n.lib ff\n.param r=500k\n.endl"
+    )
+    config = design(LATCHED.replace("1meg", "{r}") + ".lib kit.lib tt", WIRED + OPENED)
+    over = {"converter.corner": "tt,ff"}
+    table = bioadc.sweep(config=config, over=over, points=256, workers=1).table
+    assert table["analog_power_w"] == pytest.approx([4e-6, 8e-6])
+
+
+def test_verilog_through_d_cosim_is_told_what_to_write(design):
+    netlist = LATCHED.replace("d_dff", 'd_cosim simulation="./adc.so"')
+    with pytest.raises(BioadcError, match=r'remove = \["aff"\]'):
+        chain_of(design(netlist, WIRED + 'sense.comparator = "v(q)"'))
+
+
+value = st.recursive(
+    st.sampled_from(["Vdd", "Xa.b", "", ".", "q", "tt", "1k", "`id`", ".control", ".inc t.cir"])
+    | st.text(max_size=6)
+    | st.floats()
+    | st.integers(),
+    lambda inner: (
+        st.lists(inner, max_size=2)
+        | st.dictionaries(st.sampled_from(["Vin", "density", "corner", "x.y"]), inner, max_size=2)
+    ),
+    max_leaves=3,
+)
+KEYS = "remove add libraries corner temperature supplies noise word valid threshold".split()
+
+
+@settings(max_examples=200, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(st.dictionaries(st.sampled_from(KEYS), value, min_size=1, max_size=2))
+def test_any_value_of_a_key_is_read_or_refused(design, keys):
+    config = design(LATCHED, WIRED + OPENED)
+    entries = tomllib.loads(config.read_text())["converter"] | keys
+    try:
+        read_wiring(Table("converter", entries, config))
+    except BioadcError as error:
+        assert "\n" not in str(error)

@@ -6,6 +6,9 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
+from itertools import pairwise
+
+from scipy.cluster.hierarchy import DisjointSet
 
 from bioadc.analog_models.circuit.devices.capacitor import Capacitor
 from bioadc.analog_models.circuit.devices.controlled import ControlledSource
@@ -78,6 +81,15 @@ class Circuit:
         touched = Counter(node for each in self.devices.values() for node in each.nodes)
         ends = (node for each in self.devices.values() if each.passive for node in each.nodes)
         return [] if self.nonlinear else [n for n in ends if touched[n] == 1 and n != GROUND]
+
+    @cached_property
+    def islands(self) -> list[str]:
+        """The nodes that nothing joins to ground, such as those of a layout's dummy capacitors."""
+        groups = DisjointSet([GROUND, *self.nodes])
+        for device in self.devices.values():
+            for one, other in pairwise(device.nodes):
+                groups.merge(one, other)
+        return [] if self.unknown else [n for n in self.nodes if not groups.connected(n, GROUND)]
 
     @cached_property
     def is_random(self) -> bool:

@@ -10,9 +10,11 @@ import os
 import pickle
 import re
 import sys
+import threading
 from array import array
 from ctypes import CFUNCTYPE, POINTER, c_bool, c_char_p, c_double, c_int, c_short, c_void_p
 from functools import cache, cached_property
+from time import sleep
 from typing import Any
 
 _TEXT = CFUNCTYPE(c_int, c_char_p, c_int, c_void_p)
@@ -226,7 +228,15 @@ def _numbers(vector: Vector) -> list[complex]:
     return list(map(complex, parts[::2], parts[1::2]))
 
 
+def _end_with(parent: int) -> None:
+    """Else an analysis that makes no headway would outlive a parent that was killed."""
+    while os.getppid() == parent:
+        sleep(1)
+    os._exit(0)
+
+
 if __name__ == "__main__":
+    threading.Thread(target=_end_with, args=[os.getppid()], daemon=True).start()
     os.dup2(2, 1)
     simulator, result = Simulator(sys.argv[1]), None
     if sys.argv[2:] == ["--version"]:

@@ -25,7 +25,8 @@ _BIN_SLACK_M = 2e-9
 def with_needed_bins(netlist: Netlist) -> Iterator[Card]:
     """The cards of its deck."""
     bins, wanted = set[Card](), defaultdict[Card | None, set[Card]](set)
-    for element in () if netlist.incomplete else netlist.elements.values():
+    is_whole = not any(name.rpartition(".")[2][0] == "x" for name in netlist.incomplete)
+    for element in netlist.elements.values() if is_whole else ():
         for word in element.card.text.split()[3:9]:
             if len(cards := element.at.models.get(word, ([],))[0]) > 1:
                 bins.update(cards)
@@ -63,7 +64,9 @@ def _bins_for(element: Element, model: str, scale: float) -> list[Card]:
         if scale != 1 and length < _BIN_SLACK_M:
             mend = f"the kit multiplies sizes by {scale:g}, so to give them in metres, write "
             mend += 'add = ".option scale=1"'
-        raise BioadcError(printable(f"{element.name} is {size}, and no bin of {model} fits; {mend}"))
+        raise BioadcError(
+            printable(f"{element.name} is {size}, and no bin of {model} fits; {mend}")
+        )
     return found
 
 

@@ -1,34 +1,19 @@
-"""A first design file for a user's RTL."""
+"""A first design file for a user's RTL, netlist, or both."""
 
-import json
 import os
-import re
-from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, cast
 
 from bioadc.base.errors import BioadcError
 from bioadc.base.folders import PathLike
-from bioadc.base.text import printable
-from bioadc.commands.init.banks import guess_through_banks
-from bioadc.commands.init.guesses import Guess, guess_inputs, guess_outputs
+from bioadc.commands.init.design_text import Tables, design_text, relative
+from bioadc.commands.init.guesses import Guess
+from bioadc.commands.init.netlist import NetlistDraft, try_design_file
+from bioadc.commands.init.netlist_files import NetlistFiles, is_netlist
+from bioadc.commands.init.rtl import guess_rtl
 from bioadc.cosim.chains import is_user_chain
-from bioadc.cosim.chains.chain import Chain
-from bioadc.cosim.design.port_map import Pins
-from bioadc.cosim.design.reading import file_list, pins_of, read_rtl
-from bioadc.cosim.design.rtl import fit_rtl
-from bioadc.cosim.design.table import Table
-from bioadc.cosim.design.trial import Misfit
-from bioadc.cosim.design.user_rtl import UserRtl
-from bioadc.cosim.hdl.file_list import FileList
-from bioadc.cosim.hdl.user_module import UserModule, read_module
 from bioadc.lab.design_file import CONFIG_FORMAT
 from bioadc.lab.settings import prepare
-
-Tables = dict[str, dict[str, Guess]]
-
-_TRIALS, _FIRST_EVERY, _FASTEST_HZ, _MOST_INNER_MODULES = 5, 64, 100e6, 4
 
 
 def init(
@@ -38,110 +23,43 @@ def init(
     top: str | None = None,
     out: PathLike = "design.toml",
     include: PathLike | Sequence[PathLike] = (),
+    part: str | None = None,
 ) -> Path:
-    """Write a design file for these sources, and give its path. It replaces no file.
+    """Write a design file for these sources and netlists, and give its path. It replaces no file.
 
-    `include` are folders in which to look for the files that the sources include.
+    `include` are folders in which to look for the files that they include. `part` says whether the
+    netlist is a "converter" or a "front_end"; by default that is guessed, and so is its `chain`.
     """
-    path, ours = Path(out).expanduser(), prepare(chain, "ideal").chain
+    path, given, folders = Path(out).expanduser(), _paths(files), _paths(include)
     if os.path.lexists(path):
         raise BioadcError(f"{path} exists, and init replaces nothing; name another with --out")
     if not path.parent.is_dir():
         raise BioadcError(f"there is no folder {path.parent}; make it, or choose another --out")
-    given = [files] if isinstance(files, str | os.PathLike) else list(files)
-    sources, pins = [Path(each).expanduser() for each in given], pins_of(ours)
-    folders = [include] if isinstance(include, str | os.PathLike) else include
-    folders = [os.fspath(Path(each).expanduser()) for each in folders]
-    listed = file_list(Table("rtl", {"include": folders}), sources)
-
-    def relative(file: PathLike) -> str:
-        return Path(os.path.relpath(file, path.parent)).as_posix()
-
-    head = {
-        "format": Guess(CONFIG_FORMAT),
-        "chain": Guess(relative(chain) if chain and is_user_chain(chain) else ours.name),
-    }
-    rtl = {"files": Guess(list(map(relative, sources)))}
-    if folders:
-        rtl["include"] = Guess(list(map(relative, folders)))
-    attempts = []
-    for module, guessed in _guesses(listed, top, pins):
-        tables: Tables = {"": head, **guessed, "rtl": rtl | guessed["rtl"]}
-        works, verdict = _try(tables, ours, path)
-        attempts.append((module, tables, verdict))
-        if works:
-            break
-    if not works:  # the furthest that the top itself got
-        attempts = [each for each in attempts if each[0] is attempts[0][0]]
-    module, tables, verdict = attempts[-1]
-    if module.parameters:
-        values = ", ".join(module.parameters)
-        verdict += f"\nrtl.parameters can change these: {values}"
+    netlists = [each for each in given if is_netlist(each)]
+    sources, draft = [each for each in given if each not in netlists], None
+    if netlists:
+        found = NetlistFiles.of(netlists, folders, path.parent)
+        draft = NetlistDraft.of(found, None if sources else top, part, has_rtl=bool(sources))
+    elif part is not None:
+        raise BioadcError("--part says what a netlist is, and none is given; drop it")
+    ours = prepare(chain or (draft.chain_name if draft else None), "ideal").chain
+    name = relative(chain, path.parent) if chain and is_user_chain(chain) else ours.name
+    doubt = "" if chain else "--chain chooses another"
+    tables: Tables = {"": {"format": Guess(CONFIG_FORMAT), "chain": Guess(name, doubt)}}
+    verdict = ""
+    if sources or not draft:
+        rtl, verdict = guess_rtl(sources, folders, top, ours, path)
+        tables |= rtl
+    if draft:
+        draft.add_to(tables, ours)
     with path.open("x", encoding="utf-8") as file:
-        file.write(_toml(tables, verdict))
+        file.write(design_text(tables, verdict))
+    if draft:
+        verdict = f"{try_design_file(path, tables)}\n{verdict}"
+        path.write_text(design_text(tables, verdict), encoding="utf-8")
     return path
 
 
-def _guesses(files: FileList, top: str | None, pins: Pins) -> Iterator[tuple[UserModule, Tables]]:
-    """By the top's own ports, then by the nets behind its pin banks, then for each inner module."""
-
-    def tables(module: UserModule, doubt: str, *lines: dict[str, Guess]) -> Tables:
-        has_valid = "out_valid" in {*lines[1], *module.ports} or not pins.uniform
-        every = Guess(_FIRST_EVERY, "no output says when a word is valid")
-        return {
-            "rtl": {"top": Guess(module.name, doubt)},
-            "rtl.inputs": lines[0],
-            "rtl.outputs": lines[1],
-            "words": {} if has_valid else {"every": every},
-        }
-
-    def by_ports(module: UserModule, doubt: str = "") -> Tables:
-        outputs = guess_outputs(module.ports, pins)
-        inputs = guess_inputs(module.ports, pins, "dac" in {*outputs, *module.ports})
-        return tables(module, doubt, inputs, outputs)
-
-    outer = read_module(files, top, {}, pins.needed)
-    yield outer, by_ports(outer)
-    if lines := guess_through_banks(outer, pins):
-        yield outer, tables(outer, "", *lines)
-    for name in outer.submodules[:_MOST_INNER_MODULES] if top is None else ():
-        with suppress(BioadcError):
-            inner = read_module(files, name, {})
-            yield inner, by_ports(inner, f"{outer.name} holds it; give the parameters that it sets")
-
-
-def _try(tables: Tables, chain: Chain, path: Path) -> tuple[bool, str]:
-    """Run the guesses, and take over what the words show. Says whether they work, and how."""
-    for _ in range(_TRIALS):
-        plain: dict[str, Any] = {
-            name: {key: each.value for key, each in table.items()} for name, table in tables.items()
-        }
-        rtl = plain["rtl"] | {"inputs": plain["rtl.inputs"], "outputs": plain["rtl.outputs"]}
-        try:
-            reading = read_rtl(chain, Table("rtl", rtl, path), Table("words", plain["words"]), None)
-            fitted = fit_rtl(reading)[0]
-        except BioadcError as error:
-            if not isinstance(error, Misfit) or error.fix is None:
-                return False, f"CHECK: these guesses do not work yet: {error}"
-            table, key, value = error.fix
-            tables[table][key] = Guess(value, "found by trial")
-            continue
-        seen = fitted.provenance().get("words")
-        if seen and "sample" in reading.wrapper.ports.pins.pinout.outputs:
-            clock_hz = min(seen["clocks"] * chain.coding.rate_hz, _FASTEST_HZ)
-            doubt = f"give your own; this makes {clock_hz / seen['clocks']:g} words a second"
-            tables["rtl"]["clock"] = Guess(round(clock_hz), doubt)
-        doubts = "".join(f"\nCHECK: {each}" for each in cast(UserRtl, fitted.digital_part).warnings)
-        return True, f"With these guesses the words follow a tone on the ideal analog half.{doubts}"
-    return False, "CHECK: these guesses do not work yet; `bioadc test` says why"
-
-
-def _toml(tables: Tables, heading: str) -> str:
-    lines = [f"# {line}" for line in printable(heading).splitlines()]
-    for name, table in tables.items():
-        lines += ["", f"[{name}]"] if name and table else []
-        for key, guess in table.items():
-            shown = key if re.fullmatch(r"[A-Za-z0-9_]+", key) else json.dumps(key)
-            doubt = f"  # CHECK: {printable(guess.doubt)}" if guess.doubt else ""
-            lines.append(f"{shown} = {json.dumps(guess.value, ensure_ascii=False)}{doubt}")
-    return "\n".join(lines) + "\n"
+def _paths(given: PathLike | Sequence[PathLike]) -> list[Path]:
+    listed = [given] if isinstance(given, str | os.PathLike) else given
+    return [Path(each).expanduser() for each in listed]

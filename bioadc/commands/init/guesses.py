@@ -46,7 +46,7 @@ def _is_low(name: str) -> bool:
     return bool(re.search(_LOW, _words(name)) or name.lower().endswith(("_ni", "_no")))
 
 
-def _among(names: list[str], doubt: str = "") -> str:
+def among(names: list[str], doubt: str = "") -> str:
     return f"or {', '.join(names[1:])}?" if names[1:] else doubt
 
 
@@ -59,7 +59,7 @@ def guess_outputs(ports: Ports, pins: Pins) -> dict[str, Guess]:
     def take(pin: str, names: list[str], inverted: bool = False, doubt: str = "") -> None:
         if names and pin not in (*found, *theirs):
             text = ("~" if inverted != _is_low(names[0]) else "") + names[0]
-            found[pin] = Guess(text, _among(names, doubt))
+            found[pin] = Guess(text, among(names, doubt))
             del left[names[0]]
 
     if not pins.uniform:
@@ -101,7 +101,7 @@ def guess_inputs(ports: Ports, pins: Pins, has_dac: bool) -> dict[str, Guess]:
 
     def take(pin: str, names: list[str], inverted: bool = False, doubt: str = "") -> None:
         if names and pin not in ports and pin not in taken:
-            found[names[0]] = Guess(("~" if inverted else "") + pin, _among(names, doubt))
+            found[names[0]] = Guess(("~" if inverted else "") + pin, among(names, doubt))
             taken.add(pin)
             del left[names[0]]
 

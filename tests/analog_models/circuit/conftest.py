@@ -43,7 +43,9 @@ def amplify(deck):
     """A front end from the source `vin` to the node `out`."""
 
     def amplifier(text, edits=None, parameters=(), source="vin", **more):
-        return Amplifier(deck(text, **edits or {}), parameters, source, Sum((("out", 1.0),)), **more)
+        return Amplifier(
+            deck(text, **edits or {}), parameters, source, Sum((("out", 1.0),)), **more
+        )
 
     return amplifier
 

@@ -47,7 +47,9 @@ def netlists(draw):
         suffix = pick(*SUFFIXES)
         plain = pick(f"{value / SUFFIXES[suffix]:.10g}{suffix}", f"{value:e}")
         heading.append(pick(f".param {name}={plain}", f".PARAM {name} = {{2 * {plain} / 2}}"))
-        return pick(plain, f"{{{name}}}", f"'{name}'", f"{{half({name})*2}}", f"{{sqrt({name}**2)}}")
+        return pick(
+            plain, f"{{{name}}}", f"'{name}'", f"{{half({name})*2}}", f"{{sqrt({name}**2)}}"
+        )
 
     def respelt(line):
         if pick(False, True) and line[0] != "." and not re.search("[{'=]", line):
