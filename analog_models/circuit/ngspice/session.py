@@ -30,7 +30,7 @@ PATIENCE_S = 300.0
 
 _CHILD = Path(__file__).with_name("child.py")
 _CHATTER = re.compile(
-    r"(?i)note:|warning|trying gmin|supplies reduced|using sparse|.*initialization"
+    r"(?i)note:|warning|trying gmin|supplies reduced|using sparse|.*initialization|.*no event nodes"
 )
 _OUR_LINE_NUMBER = r"(?i)((error )?on line|netlist line no\.) \d+( or its substitute)? ?:? ?"
 _SAFE_NAME = re.compile(r"[\w.]+")
