@@ -37,7 +37,8 @@ class Fitted(Solver):
 
     def loop(self, wiring: Wiring, rng: np.random.Generator, rtl: Design | None) -> CircuitLoop:
         chip = wiring.chip(rng)
-        return fitted_loop(wiring, chip, rng, rtl and self._training(wiring, chip, rtl).model())
+        model = self._training(wiring, chip, rtl).model() if rtl else None
+        return fitted_loop(wiring, chip, rng, model)
 
     def note(self, wiring: Wiring, *, is_ideal: bool) -> str:
         noise = (

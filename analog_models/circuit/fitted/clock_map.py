@@ -141,7 +141,7 @@ def fit_mode(inputs: Matrix, outputs: Matrix, nodes: Matrix, analog: list[int], 
     for wanted, own in zip(outputs.T, slopes, strict=True):
         room = min(_MOST_DIRECTIONS, len(inputs) // _CLOCKS_A_DIRECTION)
         along = _best_directions(plain, wanted, np.vstack([own, wide]), room)
-        directions = np.linalg.lstsq(coordinates, plain @ along.T)[0].T
+        directions = np.linalg.lstsq(coordinates, plain @ along.T)[0].T.astype(float)
         curve = fit_curve(plain, coordinates, wanted, directions)
         curves.append(Curve(to_plain @ curve.affine, curve.knees, curve.sizes))
     return Mode(rows, tuple(curves), slopes @ to_plain.T)

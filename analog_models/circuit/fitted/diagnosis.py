@@ -4,6 +4,7 @@ import numpy as np
 
 from bioadc.analog_models.circuit.bench.wiring import Wiring
 from bioadc.analog_models.circuit.devices.device import Matrix
+from bioadc.analog_models.circuit.devices.sources import Source
 from bioadc.analog_models.circuit.equations.nodal import Equations
 from bioadc.analog_models.circuit.fitted.records import Clocks
 from bioadc.analog_models.circuit.spice.cards import Unsupported
@@ -34,9 +35,9 @@ def refuse_at_once(wiring: Wiring) -> None:
             "nothing is driven, so its latch is inside, and a latch makes the map jump; take it "
             "out with `remove` and give a `drive` in its place, or use ngspice",
         )
-    for name, reason in circuit.nonlinear.items():
-        if getattr(circuit.devices.get(name), "other_shape", None):
-            raise cannot_fit(wiring, f"{reason}, which is not in step with the clock; use ngspice")
+    for source in circuit.of_kind(Source).values():
+        if why := source.other_shape:
+            raise cannot_fit(wiring, f"{why}, which is not in step with the clock; use ngspice")
 
 
 def refuse_idle_drive(wiring: Wiring, clocks: Clocks) -> None:

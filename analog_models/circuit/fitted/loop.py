@@ -167,9 +167,8 @@ class FittedLoop(CircuitLoop):
         assert self.model
         model, mode, rows = self.model, self.model.maps[number], self._to_results()
         affine = rows[:, :-1] @ np.array([each.affine for each in mode.curves])
-        offsets = np.subtract(
-            *([each.offset for each in w.senses] for w in (self.wiring.ideal(), self.wiring))
-        )
+        pairs = zip(self.wiring.ideal().senses, self.wiring.senses, strict=True)
+        offsets = [fitted.offset - each.offset for fitted, each in pairs]
         affine[:, self.wiring.pieces + 1] += rows[:, -1]
         affine[len(model.lowest) : -1, self.wiring.pieces + 1] += offsets
         affine[-1] = model.watts[number]

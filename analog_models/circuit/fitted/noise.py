@@ -53,7 +53,7 @@ class MapNoise:
         _, shares, sums = np.linalg.svd(weighted / scale, full_matrices=False)
         sums = sums[shares**2 > _NEGLIGIBLE][:MOST_FLICKER_SUMS]
         of_sources = ways / scale @ sums.T
-        roots = [np.linalg.qr(of_sources * size[:, np.newaxis], "r").T for size in sizes.T]
+        roots = [np.linalg.qr(of_sources * size[:, np.newaxis]).R.T for size in sizes.T]
         weights = np.array(np.split((sums * scale).T, len(self.modes)))
         return Flicker(corners_hz, np.array(roots), weights)
 

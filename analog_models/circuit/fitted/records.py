@@ -124,6 +124,13 @@ class TrainingLoop(NgspiceLoop):
     nearest: list[float] = field(default_factory=list)
     still_for: int = 0
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._drives: Matrix = np.zeros(0)
+        self.equations = Equations(self.wiring.circuit)
+        schedule = Schedule.of(self.wiring.waveforms().values(), self.wiring.clock_hz)
+        self.recorder = Recorder(self.equations, schedule)
+
     def also_watched(self) -> list[str]:
         return [*measured_names(self.equations), *super().also_watched()]
 
@@ -143,13 +150,6 @@ class TrainingLoop(NgspiceLoop):
             size = _DITHER if len(margins) == 1 else _FLASH_DITHER
             typical = np.median(self.nearest[-4 * _DITHER_EPOCH :]) / 0.675
             margins += self.dither * size * typical * self._rng.standard_normal()
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._drives: Matrix = np.zeros(0)
-        self.equations = Equations(self.wiring.circuit)
-        schedule = Schedule.of(self.wiring.waveforms().values(), self.wiring.clock_hz)
-        self.recorder = Recorder(self.equations, schedule)
 
 
 def record_loop(

@@ -7,8 +7,10 @@ record can show it.
 
 import logging
 import math
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -44,7 +46,7 @@ _KNOTS = 2  # the input at a clock's start and end; then come 1 and the states
 _USABLE = 0.02  # the share of the output by which a replay may miss
 _AT_A_RAIL = 0.2  # the share of the output that is lost there
 
-_hinge = helper(hinge)
+_hinge: Callable[[Any], Any] = helper(hinge)
 
 
 @dataclass(frozen=True)

@@ -79,8 +79,10 @@ class NgspiceLoop(CircuitLoop):
         names, knots = np.zeros(_NAME_BYTES // 8, int), np.zeros(MOST_PIECES + 1)
         state = bench_state(answered=0, largest=0.0, names=names, knots=knots)
         params = bench_params(wiring, rng, codes=0, outputs=0)
-        more = {"wiring": wiring, "chip": chip, "start": start, "steps": steps} | more
-        return cls(step, wiring.pinout, state, params, **more)
+        more.setdefault("chip", chip)
+        return cls(
+            step, wiring.pinout, state, params, wiring=wiring, start=start, steps=steps, **more
+        )
 
     def __post_init__(self) -> None:
         super().__post_init__()
