@@ -72,7 +72,7 @@ def test_the_area_is_what_yosys_counts(cells, mapped, request, tmp_path):
 
 
 def test_a_library_reads_the_same_gzipped_whatever_its_name(osu018, tmp_path):
-    (tmp_path / "cells.lib").write_bytes(gzip.compress(osu018.path.read_bytes()))
+    (tmp_path / "cells.lib").write_bytes(gzip.compress(osu018.paths[0].read_bytes()))
     cells = read_library(tmp_path / "cells.lib").cells
     assert [vars(each) for each in cells] == [vars(each) for each in osu018.cells]
 
@@ -101,18 +101,18 @@ def test_functions(function, table):
     ],
 )
 def test_a_bad_library_is_named(cut, message, osu018, tmp_path):
-    (tmp_path / "bad.lib").write_bytes(cut(osu018.path.read_bytes()))
+    (tmp_path / "bad.lib").write_bytes(cut(osu018.paths[0].read_bytes()))
     with pytest.raises(BioadcError, match=message):
         read_library(tmp_path / "bad.lib")
 
 
 def test_a_pdk_comes_before_debians_cells(osu018, tmp_path, monkeypatch):
     monkeypatch.setenv("PDK_ROOT", str(tmp_path))
-    assert find_library() == osu018.path
+    assert find_library() == osu018.paths[0]
     folder = tmp_path / "sky130A/libs.ref/sky130_fd_sc_hd/lib"
     folder.mkdir(parents=True)
     for corner in ("ff_n40C_1v95", "tt_025C_1v80"):
-        path = shutil.copy(osu018.path, folder / f"sky130_fd_sc_hd__{corner}.lib")
+        path = shutil.copy(osu018.paths[0], folder / f"sky130_fd_sc_hd__{corner}.lib")
     assert find_library() == path
 
 
