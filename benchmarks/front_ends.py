@@ -26,7 +26,9 @@ TONE_HZ, TONE_V, RATE_HZ = 5, 0.06, 1000
 
 def cost(*command):
     """CPU seconds, and the most megabytes of any one process."""
-    process = subprocess.Popen(list(map(str, command)), stdout=subprocess.DEVNULL)
+    process = subprocess.Popen(
+        list(map(str, command)), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+    )
     _, status, usage = os.wait4(process.pid, 0)
     if status:
         sys.exit(f"{command} failed")

@@ -103,7 +103,8 @@ def prepare(
     if rtl is not None:
         tables.setdefault("rtl", Table("rtl"))
     if register := word_register(tables):
-        rtl, tables["rtl"] = register, Table("rtl")
+        rtl = register
+        tables |= register.tables(tables.get("words", Table("words")))
     if "rtl" in tables and any(name.startswith("words.") for name in given):
         tables.setdefault("words", Table("words"))
     for name, table in tables.items():

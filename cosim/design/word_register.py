@@ -1,6 +1,7 @@
 """The digital half of a converter whose netlist has all its logic inside."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 from amaranth import Module
 from amaranth.lib import wiring
@@ -20,6 +21,11 @@ class WordRegister(wiring.Component):
     def __init__(self, bits: int, *, has_valid: bool) -> None:
         members = {WORD: In(bits), "out_payload": Out(bits)}
         super().__init__(members | ({VALID: In(1), "out_valid": Out(1)} if has_valid else {}))
+
+    def tables(self, words: Table) -> dict[str, Table]:
+        """As a design file would have them for this RTL."""
+        every = {} if VALID in self.signature.members else {"every": 1}
+        return {"rtl": Table("rtl"), "words": replace(words, entries={**every, **words.entries})}
 
     def elaborate(self, platform: object) -> Module:
         m = Module()

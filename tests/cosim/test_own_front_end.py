@@ -83,7 +83,7 @@ def test_a_front_end_of_transistors_says_how_far_from_linear_it_is(changed, tmp_
     assert own["nonlinearity"] < 1e-3 and small["gain_db"] == pytest.approx(0, abs=0.1)
     assert sum(own["noise_budget"]["shares"].values()) == pytest.approx(1, abs=0.01)
     assert "it inverts" in " ".join(small["notes"])
-    config.write_text(config.read_text().replace("v(a) - v(b)", "0.3 * v(a, b)"))
+    config.write_text(config.read_text().replace("v(a) - v(b)", "0.1 * v(a, b)"))
     large = bioadc.measure(config=config, vpp=40e-3, points=1024).summary
     assert large["front_end"]["nonlinearity"] == pytest.approx((20 / 51.7) ** 2 / 4, rel=0.15)
     assert large["front_end"]["method"] == "transient"
