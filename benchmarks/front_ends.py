@@ -16,7 +16,6 @@ from pathlib import Path
 import numpy as np
 
 from bioadc.analog_models.circuit.ngspice.deck import used_cards
-from bioadc.cosim.simulation import slowest_grid_hz
 from bioadc.lab.settings import prepare
 
 EXAMPLES = Path(__file__).parents[1] / "examples" / "circuits"
@@ -40,15 +39,15 @@ def convert(recording, **options):
     return cost(sys.executable, "-c", code, recording, json.dumps(options))
 
 
-def plain_deck(config, seconds):
-    """The same circuit on the same body, with ngspice's own tolerances and our longest step."""
+def plain_deck(config, seconds, step):
+    """The same circuit on the same body, with ngspice's own tolerances."""
     chain = prepare(None, "ecg", config=config).chain
     amplifier = chain.front_end_part.amplifier.on(chain.electrodes)
     lines = [
         f"{card.text} sin(0 {TONE_V} {TONE_HZ})" if card.head == amplifier.signal else card.text
         for card in used_cards(amplifier.circuit)
     ]
-    step, node = 2 / slowest_grid_hz(chain), amplifier.output.nodes[0]
+    node = amplifier.output.nodes[0]
     analysis = [
         f".save v({node})",
         f".tran {step} {seconds} 0 {step}",
@@ -70,7 +69,7 @@ def main(args, folder):
     for seconds in args.board_seconds:
         tone = TONE_V * np.sin(2 * np.pi * TONE_HZ / RATE_HZ * np.arange(seconds * RATE_HZ))
         np.save(folder / "tone.npy", tone)
-        (folder / "plain.cir").write_text(plain_deck(args.board, seconds))
+        (folder / "plain.cir").write_text(plain_deck(args.board, seconds, args.step))
         plain = cost("ngspice", "-b", folder / "plain.cir")
         row(f"`{args.board.stem}` in plain ngspice, {seconds:g} s", plain, plain)
         ours = convert(folder / "tone.npy", config=str(args.board), rate=RATE_HZ, unit="V")
@@ -84,5 +83,6 @@ if __name__ == "__main__":
     parser.add_argument("--board", type=Path, default=EXAMPLES / "ecg_board.toml")
     parser.add_argument("--seconds", type=float, nargs="*", default=[180, 1800])
     parser.add_argument("--board-seconds", type=float, nargs="*", default=[60, 300])
+    parser.add_argument("--step", type=float, default=100e-6, help="plain ngspice's longest")
     with tempfile.TemporaryDirectory() as scratch:
         main(parser.parse_args(), Path(scratch))

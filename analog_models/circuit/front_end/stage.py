@@ -129,9 +129,7 @@ class RunningNetlist(RunningStage):
             overdrive = float(f"{max(overdrive, 2 * sum(map(abs, at_input()))):.0e}")
             has_rails = response.solver != "native" and not response.clock_hz
             rails = find_rails(self.amplifier, overdrive) if has_rails else {}
-            self.path = TransientPath(
-                self.amplifier, response.sign, self._rate_hz, self.mains, rails
-            )
+            self.path = TransientPath(self.amplifier, response, self._rate_hz, self.mains, rails)
             self.lookahead = TransientPath.lookahead
             return
         ripple = enumerate(response.ripple, 1)

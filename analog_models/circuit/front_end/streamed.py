@@ -1,5 +1,6 @@
 """A signal through ngspice's transient, in chunks, and the rails that its nodes run into."""
 
+import math
 from collections.abc import Sequence
 from functools import lru_cache, partial
 
@@ -10,6 +11,7 @@ from bioadc.analog_models.circuit.devices.device import Matrix
 from bioadc.analog_models.circuit.front_end.amplifier import BENCH, Amplifier
 from bioadc.analog_models.circuit.front_end.clocked import steady_state
 from bioadc.analog_models.circuit.front_end.path import SignalPath
+from bioadc.analog_models.circuit.front_end.response import Response
 from bioadc.analog_models.circuit.front_end.rest import Rest, find_rest, open_transient
 from bioadc.analog_models.circuit.ngspice.deck import spelt
 from bioadc.base.arrays import Samples
@@ -18,7 +20,8 @@ from bioadc.base.errors import BioadcError
 #: The samples that ngspice is given at once. Blocks are cut to it, so their size changes nothing.
 CHUNK = 512
 
-_SAMPLES_A_STEP = 2
+#: ngspice's longest step is this share of a cycle at the upper corner, within these samples.
+_CYCLES_A_STEP, _SAMPLES_A_STEP = 0.07, (2, 4)
 _NEAR_A_RAIL, _CLEAR_OF_A_RAIL = 0.05, 0.15  # as shares of a node's span
 _MOST_RAILED_NODES = 12
 
@@ -52,6 +55,7 @@ class Stream:
         nodes: Sequence[str] = (),
         *,
         with_own_signals: bool = False,
+        corner_hz: float = math.inf,
     ) -> None:
         sources = {}
         if amplifier.mains and mains[0]:
@@ -63,7 +67,7 @@ class Stream:
             resting_state(amplifier, level),
             level,
             CHUNK / rate_hz,
-            CHUNK / _SAMPLES_A_STEP,
+            CHUNK / np.clip(_CYCLES_A_STEP * rate_hz / corner_hz, *_SAMPLES_A_STEP).item(),
             sources=sources,
             with_own_signals=with_own_signals,
         )
@@ -124,22 +128,28 @@ def find_rails(amplifier: Amplifier, peak: float) -> Rails:
 
 
 class TransientPath(SignalPath):
-    """The output, less its level at rest with no signal, and turned over by `sign`."""
+    """The output, less its level at rest with no signal, and turned over if it inverts."""
 
     lookahead = CHUNK
 
     def __init__(
         self,
         amplifier: Amplifier,
-        sign: float,
+        response: Response,
         rate_hz: float,
         mains: tuple[float, float],
         rails: Rails,
     ) -> None:
-        super().__init__(lambda output: sign * (output - at_rest))
+        super().__init__(lambda output: response.sign * (output - at_rest))
         at_rest = resting_output(amplifier)
         self._open = partial(
-            Stream, amplifier, rate_hz, mains=mains, nodes=list(rails), with_own_signals=True
+            Stream,
+            amplifier,
+            rate_hz,
+            mains=mains,
+            nodes=list(rails),
+            with_own_signals=True,
+            corner_hz=math.inf if amplifier.own_signals else response.corners_hz[1],
         )
         self._stream: Stream | None = None
         self._waiting, self._ready, self._done = np.zeros(0), np.zeros(0), 0

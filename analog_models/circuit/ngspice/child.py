@@ -14,15 +14,18 @@ import threading
 from array import array
 from ctypes import CFUNCTYPE, POINTER, c_bool, c_char_p, c_double, c_int, c_short, c_void_p
 from functools import cache, cached_property
+from operator import attrgetter
 from time import sleep
 from typing import Any
 
 _TEXT = CFUNCTYPE(c_int, c_char_p, c_int, c_void_p)
 _EXIT = CFUNCTYPE(c_int, c_int, c_bool, c_bool, c_int, c_void_p)
-_POINT = CFUNCTYPE(c_int, c_void_p, c_int, c_int, c_void_p)
 _PLOT = CFUNCTYPE(c_int, c_void_p, c_int, c_void_p)
-_SOURCE = CFUNCTYPE(c_int, POINTER(c_double), c_double, c_char_p, c_int, c_void_p)
+# These two run at every time point, so they leave out the arguments that they do not need.
+_POINT = CFUNCTYPE(c_int, c_void_p)
+_SOURCE = CFUNCTYPE(c_int, POINTER(c_double), c_double, c_char_p)
 _MOST_REMARKS = 400
+_REAL = attrgetter("real")
 #: Where one `.subckt` is defined inside another, ngspice repeats the letter: `r.x1.r.x2.r3`.
 _REPEATED_LETTER = re.compile(rb"(\.x[^.]*)\.[a-wyz](?=\.x)")
 _INNER_DEVICE = re.compile(r"(?<=@)\w\.x[\w.]+")
@@ -69,7 +72,7 @@ class Simulator:
     def __init__(self, path: str) -> None:
         self.remarks, self.version = 0, b""
         self.levels: dict[str, tuple[float, float]] = {}  # before and after the last edge
-        self.input, self.knots = "", [0.0, 0.0]
+        self.input, self.knots = b"", [0.0, 0.0]
         self.listing: list[bytes] | None = None
         self.start, self.edge, self.period, self.ramp, self.clocks = 0.0, 0.0, 1.0, 1.0, -1
         self.time: Value | None = None
@@ -152,7 +155,7 @@ class Simulator:
 
     def hold(self, signal: str, level: float, drives: dict[str, float]) -> None:
         """The sources that the caller sets, at rest."""
-        self.input, self.knots = signal, [level, level]
+        self.input, self.knots = signal.encode(), [level, level]
         self.levels = {name: (each, each) for name, each in drives.items()}
 
     def run(self, command: str, period: float, ramp: float, traces: bool, bends: bool) -> None:
@@ -181,20 +184,21 @@ class Simulator:
                 self.library.ngSpice_SetBkpt(time + self.ramp)
         self.library.ngSpice_SetBkpt(self.edge)
 
-    def source(self, value: Any, time: float, name: bytes, *_: Any) -> int:
-        if (source := plain(name)) == self.input:
-            pieces = len(self.knots) - 1
+    def source(self, value: Any, time: float, name: bytes) -> int:
+        if name == self.input:
+            knots = self.knots
+            pieces = len(knots) - 1
             place = (time - self.start) / self.period * pieces
-            piece = min(int(place), pieces - 1)
-            low = self.knots[piece]
-            value[0] = low + (place - piece) * (self.knots[piece + 1] - low)
+            piece = int(place) if place < pieces else pieces - 1
+            low = knots[piece]
+            value[0] = low + (place - piece) * (knots[piece + 1] - low)
         else:
-            old, new = self.levels.get(source, (0.0, 0.0))
+            old, new = self.levels.get(plain(name), (0.0, 0.0))
             share = (time - self.start) / self.ramp
             value[0] = new if share >= 1 else old + share * (new - old)
         return 0
 
-    def point(self, address: int, *_: Any) -> int:
+    def point(self, address: int) -> int:
         if not self.running:
             return 0
         if self.time is None:
@@ -207,7 +211,7 @@ class Simulator:
             self.begin(request, 0.0)
         is_edge = self.time.real >= self.edge - self.ramp / 4
         if is_edge or self.traces:
-            self.trace.extend([each.real for each in self.nodes])
+            self.trace.extend(map(_REAL, self.nodes))
         if is_edge:
             request, self.trace = ask(self.trace.tobytes()), array("d")
             self.begin(request, self.time.real)
