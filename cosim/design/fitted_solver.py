@@ -18,6 +18,7 @@ from bioadc.cosim.design.solvers import Band, Solver, linear_start
 from bioadc.cosim.design.trial import Trial
 from bioadc.cosim.hdl.design import Design
 
+_POWER_WITHIN = 0.03
 _LOWEST_HZ = 0.5  # of the budget's band, as 1/f noise has no end below
 
 
@@ -85,6 +86,9 @@ class Fitted(Solver):
             "netlist's input"
         )
         warnings = []
+        if abs(model.power_error) > _POWER_WITHIN:
+            missed = f"{100 * model.power_error:+.0f} %"
+            warnings.append(f"on clocks that it has not seen, the map's power is off by {missed}")
         if share := loop.outside_fraction:
             low, high = (format_si(each, "V", 3) for each in model.signal_range)
             warnings.append(

@@ -151,6 +151,21 @@ def test_a_tanh_has_its_third_harmonic_and_a_source_its_noise(design):
     assert "vn (1/f)" in exact["converter"]["noise_budget"]["shares"]
 
 
+def test_a_chopped_loop_folds_its_flicker_noise_as_in_the_exact_solver(design):
+    """Vn turns round every four clocks, so 1/f noise comes from the odd multiples of 37.5 kHz."""
+    chopper = """Vck ck 0 PULSE(0 1 1u 10n 10n {4/300k-10n} {8/300k})
+.model high sw vt=0.5 ron=1m\n.model low sw vt=-0.5 ron=1m
+Vn p 0 1m\nEm m 0 0 p 1\nS1 p n ck 0 high\nS2 m n 0 ck low\nCn n 0 1p\n"""
+    netlist = BENT.replace("Vn  n  in 0\n", chopper).replace("4*tanh(v(n)/4)", "v(in) + v(n)")
+    keys = 'sense.comparator = "v(x2)"\nnoise.Vn = { density = "100n", corner = "100k" }'
+    expected_uv = 0.1 * np.sqrt(150 * (1 + 100 / 37.5 * 7 * 1.2021 / np.pi**2))
+    for solver in ("fitted", "native"):
+        summary = measured(design(netlist, MODULATOR + keys), solver=solver)
+        assert summary["noise_uv"] == pytest.approx(expected_uv, rel=0.08)
+        budget_uv = 1e6 * summary["converter"]["noise_budget"]["rms_v"]
+        assert budget_uv == pytest.approx(expected_uv, rel=0.05)
+
+
 def test_a_latch_in_the_netlist_is_named(design):
     latch = ".subckt decide x q\nB1 c 0 V=v(x) > 0 ? 1 : -1\nR1 c q 1k\nC1 q 0 1p\n.ends\n"
     config = design(BENT + latch + "Xl x2 q decide", MODULATOR + 'sense.comparator = "v(q)"')

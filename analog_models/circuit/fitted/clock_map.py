@@ -1,9 +1,11 @@
 """The map from one clock edge to the next, and its fit to a record.
 
 A clock's inputs are the signal at each knot, 1, the states, the drives of the clock before, the
-drives, and each drive's product with its earlier self. Its outputs are the states and the senses.
+drives, each drive's product with its earlier self, and a flag for each kind of clock, where a
+chopper makes several. Its outputs are the states and the senses.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,10 +26,10 @@ _MOST_DIRECTIONS, _CLOCKS_A_DIRECTION = 4, 25
 _SWINGS_WIDELY, _ALIKE = 0.15, 0.995
 
 
-def inputs_of(clocks: Clocks, states: Matrix) -> Matrix:
+def inputs_of(clocks: Clocks, states: Matrix, flagged: Sequence[int] = ()) -> Matrix:
     ones, before = np.ones((len(clocks), 1)), clocks.before @ states.T
-    products = clocks.earlier * clocks.drives
-    return np.hstack([clocks.knots, ones, before, clocks.earlier, clocks.drives, products])
+    products, flags = clocks.earlier * clocks.drives, np.equal.outer(clocks.kinds, flagged)
+    return np.hstack([clocks.knots, ones, before, clocks.earlier, clocks.drives, products, flags])
 
 
 def outputs_of(clocks: Clocks, states: Matrix) -> Matrix:
@@ -61,6 +63,16 @@ class Modes:
         return self.table[
             kinds, (inputs[:, list(self.splits)] > 0.5) @ 2 ** np.arange(len(self.splits))
         ]
+
+    def by_kind(self, kinds: Sequence[int]) -> tuple["Modes", list[tuple[int, int]]]:
+        """With a mode of its own for each of `kinds`; and each new mode's old one and its kind."""
+        pairs = [
+            (int(mode), kind if kind in kinds else kinds[0])
+            for (kind, _), mode in np.ndenumerate(self.table)
+        ]
+        distinct = sorted(set(pairs))
+        table = np.reshape([distinct.index(pair) for pair in pairs], self.table.shape)
+        return Modes(self.splits, table), distinct
 
     @property
     def count(self) -> int:
@@ -118,18 +130,14 @@ def find_modes(
     return Modes(tuple(bits[test] for test in used), table)
 
 
-def fit_mode(inputs: Matrix, outputs: Matrix, nodes: Matrix, analog: list[int], one: int) -> Mode:
-    """`nodes` has voltages at both edges. `analog` numbers the inputs that are signal or state."""
+def fit_mode(inputs: Matrix, outputs: Matrix, nodes: Matrix, seen: list[int], one: int) -> Mode:
+    """`nodes` has voltages at both edges. The hinges see those that swing, and the inputs `seen`."""
     to_plain = _whitening(inputs)
     plain = inputs @ to_plain
     slopes = np.array([robust_affine(plain, each) for each in outputs.T])
     wide = _distinct_swings(plain, nodes)
 
-    # The hinges see the signal and the states, the nodes that swing, and what else has room.
-    others = [n for n in range(inputs.shape[1]) if n not in analog and n != one]
-    wanted = np.hstack([inputs[:, analog], plain @ wide.T, plain @ slopes.T])
-    if len(others) <= 6:
-        wanted = np.hstack([wanted, inputs[:, others[: len(others) * 2 // 3]]])
+    wanted = np.hstack([inputs[:, seen], plain @ wide.T, plain @ slopes.T])
     wanted = wanted - wanted.mean(axis=0)
     basis = _whitened(wanted)[:, : MOST_COORDINATES - 1] * len(inputs) ** 0.5 / 2
     coordinates = np.column_stack([basis, np.ones(len(inputs))])

@@ -8,10 +8,12 @@ from bioadc.analog_models.circuit.devices.sources import Source
 from bioadc.analog_models.circuit.equations.nodal import Equations
 from bioadc.analog_models.circuit.fitted.records import Clocks
 from bioadc.analog_models.circuit.spice.cards import Unsupported
+from bioadc.analog_models.circuit.spice.waveforms import Schedule
 from bioadc.base.errors import BioadcError
 from bioadc.base.text import printable
 
 _AT_AN_END, _MOSTLY = 0.03, 0.9
+_LONGEST_CYCLE = 128  # so that a record sees each clock of it several times
 
 
 def cannot_fit(wiring: Wiring, why: str) -> BioadcError:
@@ -35,6 +37,9 @@ def refuse_at_once(wiring: Wiring) -> None:
             "nothing is driven, so its latch is inside, and a latch makes the map jump; take it "
             "out with `remove` and give a `drive` in its place, or use ngspice",
         )
+    if (cycle := Schedule.of(wiring.waveforms().values(), wiring.clock_hz).cycle) > _LONGEST_CYCLE:
+        what = f"its sources repeat only after {cycle} clocks, and the limit is {_LONGEST_CYCLE}"
+        raise cannot_fit(wiring, f"{what}; use ngspice")
     for source in circuit.of_kind(Source).values():
         if why := source.other_shape:
             raise cannot_fit(wiring, f"{why}, which is not in step with the clock; use ngspice")

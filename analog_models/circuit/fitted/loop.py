@@ -18,14 +18,15 @@ from bioadc.analog_models.circuit.bench.wiring import Chip, Wiring
 from bioadc.analog_models.circuit.devices.device import Matrix
 from bioadc.analog_models.circuit.equations.noise import noise_columns
 from bioadc.analog_models.circuit.fitted import step as fast
-from bioadc.analog_models.circuit.fitted.clock_map import MOST_COORDINATES, Mode
+from bioadc.analog_models.circuit.fitted.clock_map import MOST_COORDINATES
+from bioadc.analog_models.circuit.fitted.hinges import Curve
 from bioadc.analog_models.circuit.fitted.model import Model
 from bioadc.analog_models.circuit.fitted.noise import Flicker
 from bioadc.analog_models.circuit.spice.waveforms import Schedule
 
 _ADDRESSES = "vectors results coordinates scratches ranges steps kinds splits modes"
-_ADDRESSES += " paces corners flickers"
-_COUNTS = "state kind split curve coordinate noise white flicker corner"
+_ADDRESSES += " flags paces corners flickers"
+_COUNTS = "state kind flag split curve coordinate noise white flicker corner"
 _UPDATES_A_CYCLE = 30  # of a 1/f source's corner
 
 
@@ -47,11 +48,10 @@ def fitted_loop(
     )
 
 
-def hinge_tables(mode: Mode, count: int) -> list[Matrix]:
-    """For each curve, as `hinge_sum` reads it with so many coordinates."""
-    padding = (0, 0), (0, count - len(mode.coordinates))
-    tables = (np.column_stack([np.pad(c.knees, padding), c.sizes / 2]) for c in mode.curves)
-    return [grouped(each, fast.GROUP) for each in tables]
+def _hinge_table(curve: Curve, count: int) -> Matrix:
+    """As `hinge_sum` reads it with so many coordinates."""
+    knees = np.pad(curve.knees, ((0, 0), (0, count - curve.knees.shape[1])))
+    return grouped(np.column_stack([knees, curve.sizes / 2]), fast.GROUP)
 
 
 @dataclass(kw_only=True)
@@ -73,7 +73,7 @@ class FittedLoop(CircuitLoop):
     def tables(self) -> dict[str, NDArray[Any]]:
         model, wiring = self.model, self.wiring
         assert model
-        states, width = len(model.lowest), model.watts.shape[1]
+        states, width = len(model.lowest), model.volts.shape[2]
         schedule = Schedule.of(wiring.waveforms().values(), wiring.clock_hz)
         kinds = [schedule.kind_at(schedule.warm_up(0) + n) for n in range(schedule.cycle)]
         flicker = model.noise.flicker()
@@ -82,9 +82,10 @@ class FittedLoop(CircuitLoop):
         coordinates = max(len(each.coordinates) for each in model.maps)
         counts = {
             "state_count": states,
+            "flag_count": len(model.flagged),
             "kind_count": len(kinds),
             "split_count": len(model.modes.splits),
-            "curve_count": len(model.maps[0].curves),
+            "curve_count": len(model.maps[0].curves) + 1,
             "coordinate_count": coordinates,
             "coordinate_groups": -(-coordinates // LANES),
             "result_groups": -(-(states + len(wiring.senses) + 1) // LANES),
@@ -99,7 +100,7 @@ class FittedLoop(CircuitLoop):
         for name, value in counts.items():
             self.params[name] = value
 
-        vector = np.zeros(noises[0].shape[1] + width + len(model.maps[0].curves))
+        vector = np.zeros(noises[0].shape[1] + width + len(model.maps[0].curves) + 1)
         inputs, drives = vector[noises[0].shape[1] :], len(wiring.drives)
         inputs[wiring.pieces + 1] = 1.0
         inputs[wiring.pieces + 2 + states + drives :][:drives] = model.start[states:]
@@ -118,6 +119,7 @@ class FittedLoop(CircuitLoop):
             "ranges": np.column_stack([model.lowest, model.highest]),
             "steps": np.array([1 / drive.top for drive in wiring.drives]),
             "kinds": np.array(kinds, np.int64),
+            "flags": np.array(model.flagged, np.int64),
             "splits": np.array(model.modes.splits, np.int64),
             "modes": np.array(rows, np.int64)[model.modes.table.ravel()],
             "paces": paces,
@@ -171,12 +173,12 @@ class FittedLoop(CircuitLoop):
         offsets = [fitted.offset - each.offset for fitted, each in pairs]
         affine[:, self.wiring.pieces + 1] += rows[:, -1]
         affine[len(model.lowest) : -1, self.wiring.pieces + 1] += offsets
-        affine[-1] = model.watts[number]
-        hinges = hinge_tables(mode, count)
+        affine[-1] = model.watts[number].affine
+        hinges = [_hinge_table(each, count) for each in (*mode.curves, model.watts[number])]
         arrays = [
             grouped(np.pad(mode.coordinates, ((0, count - len(mode.coordinates)), (0, 0))), LANES),
             np.concatenate(hinges),
-            grouped(np.hstack([noise, affine, rows[:, :-1]]), LANES),
+            grouped(np.hstack([noise, affine, rows[:, :-1], np.eye(len(rows))[:, -1:]]), LANES),
             grouped(model.volts[number][[model.nodes.index(each) for each in self.nodes]], WIDE),
         ]
         return [*map(aligned, arrays)], [len(each) // (fast.GROUP * (count + 1)) for each in hinges]

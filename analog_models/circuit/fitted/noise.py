@@ -13,7 +13,8 @@ from bioadc.analog_models.circuit.equations.time_varying import ClockNoise
 #: So many sums of the devices' 1/f noise are drawn, at most.
 MOST_FLICKER_SUMS = 8
 
-_TOP_FLICKER = 1 / 8  # of the clock; what lies above that is in the folded part
+#: The share of the clock up to which 1/f noise is drawn, without a chopper and with one.
+_TOP, _CHOPPED_TOP = 1 / 8, 1 / 2
 _NEGLIGIBLE = 1e-4  # of an output's 1/f power
 
 
@@ -37,6 +38,7 @@ class MapNoise:
     names: Sequence[str]
     modes: Sequence[ClockNoise]
     clock_hz: float
+    is_chopped: bool
 
     def covariance(self, mode: int) -> Matrix:
         """Of all that is new on each clock."""
@@ -44,8 +46,9 @@ class MapNoise:
 
     def flicker(self) -> Flicker:
         ways = np.concatenate([each.slow for each in self.modes], axis=1)
-        poles = [flicker_poles(_TOP_FLICKER * self.clock_hz, each) for each in self._exponents]
-        corners_hz = flicker_poles(_TOP_FLICKER * self.clock_hz)[0]
+        top_hz = self.clock_hz * (_CHOPPED_TOP if self.is_chopped else _TOP)
+        poles = [flicker_poles(top_hz, each) for each in self._exponents]
+        corners_hz = flicker_poles(top_hz)[0]
         sizes = np.sqrt([variances for _, variances in poles]).reshape(len(ways), len(corners_hz))
         weighted = ways * np.linalg.norm(sizes, axis=1, keepdims=True)
         scale = np.linalg.norm(weighted, axis=0)
@@ -65,11 +68,14 @@ class MapNoise:
         weights = np.array(referral.of_covariances())
         white = np.einsum("cab,csab->s", weights, [each.white for each in noises])
         flicker = np.einsum("cab,csab->s", weights, [each.folded for each in noises])
-        gains = np.abs(np.einsum("cfa,csa->sf", referral.weights, [n.slow for n in noises])) ** 2
-        hz = np.geomspace(*band_hz, 200)
+        ways = np.einsum("cfa,csa->scf", referral.weights, [each.slow for each in noises])
+        gains = np.abs(np.fft.fft(ways, axis=1)) ** 2  # from each harmonic of the cycle
+        hz, turns = np.geomspace(*band_hz, 200), np.fft.fftfreq(len(cycle))[1:, np.newaxis]
+        folded_hz = np.abs(turns - referral.turns) * self.clock_hz
         for source, (gain, exponent) in enumerate(zip(gains, self._exponents, strict=True)):
-            density = np.interp(hz, referral.turns * self.clock_hz, gain) * hz**-exponent
-            flicker[source] += np.trapezoid(density, hz)
+            density = np.interp(hz, referral.turns * self.clock_hz, gain[0]) * hz**-exponent
+            folded = (gain[1:] * folded_hz**-exponent) @ referral.widths * self.clock_hz
+            flicker[source] += np.trapezoid(density, hz) + folded.sum()
         budget: dict[str, float] = {}
         for suffix, variances in (("", white), (FLICKER, flicker)):
             for name, variance in zip(self.names, variances.tolist(), strict=True):

@@ -91,7 +91,8 @@ class Recorder:
         if self._count >= self.skipped:
             unknowns = self._equations.unknowns_of(trace[:, 1:])
             key = kind, drives.tobytes(), self._earlier.tobytes()
-            if len(self._traces) < _MOST_TRACES and key not in self._traces:
+            is_new_kind = all(kind != other for other, _, _ in self._traces)
+            if is_new_kind or (len(self._traces) < _MOST_TRACES and key not in self._traces):
                 self._traces[key] = len(self), (trace[:, 0] - trace[0, 0], unknowns)
             ends = unknowns[0].copy(), unknowns[-1].copy()
             self._rows.append((*ends, knots, drives, self._earlier, kind, outputs, watts))

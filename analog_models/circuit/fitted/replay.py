@@ -21,7 +21,8 @@ class Replay:
     """For each clock: its mode, the signal, by how much the map misses each output, and whether
     it lies within the range that the map was trained on.
 
-    `transitions` has each mode's matrix from the states and the knots to the outputs.
+    `transitions` has each mode's matrix from the states and the knots to the outputs. The sources
+    repeat after `clocks_a_cycle`.
     """
 
     modes: NDArray[np.int64]
@@ -31,13 +32,14 @@ class Replay:
     transitions: Sequence[Matrix]
     states: int
     pieces: int
+    clocks_a_cycle: int
 
     def cycle(self, clocks_a_sample: int | None) -> list[int]:
         """The modes of its first clocks, up to where they repeat."""
-        step = clocks_a_sample or 1
+        step = math.lcm(clocks_a_sample or 1, self.clocks_a_cycle)
         lengths = range(step, len(self.modes) // 2 + 1, step)
         length = next((n for n in lengths if (self.modes[n:] == self.modes[:-n]).all()), None)
-        return self.modes[: length or 8 * step].tolist()
+        return self.modes[: length or step * math.ceil(8 / step)].tolist()
 
     def clocks_a_sample(self) -> int | None:
         """Its cycle, if it forgets everything within one. Else it oversamples."""

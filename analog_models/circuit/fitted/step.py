@@ -115,8 +115,12 @@ def step(s: Record, p: Record, pins: Record, feed: Record) -> Any:
         share = drive_code(p, p.drives, index) * reals(p.steps)[index]
         values[first + index], values[first + p.drive_count + index] = earlier, share
         values[first + 2 * p.drive_count + index] = earlier * share
+    first, kind = first + 3 * p.drive_count, integers(p.kinds)[s.place]
+    for index in range(p.flag_count):
+        short_loop()
+        values[first + index] = kind == integers(p.flags)[index]
 
-    pattern = integers(p.kinds)[s.place] << p.split_count
+    pattern = kind << p.split_count
     for index in range(p.split_count):
         short_loop()
         pattern |= (values[integers(p.splits)[index]] > 0.5) << index

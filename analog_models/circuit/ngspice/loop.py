@@ -27,7 +27,11 @@ from bioadc.analog_models.circuit.devices.device import Matrix
 from bioadc.analog_models.circuit.devices.switch import Switch
 from bioadc.analog_models.circuit.ngspice.deck import flat_name, spelt
 from bioadc.analog_models.circuit.ngspice.session import Ngspice, in_command
-from bioadc.analog_models.circuit.ngspice.transient import SupplyMeter, Transient
+from bioadc.analog_models.circuit.ngspice.transient import (
+    SupplyMeter,
+    Transient,
+    with_switching_instants,
+)
 from bioadc.analog_models.loop import Record, Status
 from bioadc.base.errors import BioadcError
 
@@ -155,7 +159,7 @@ class NgspiceLoop(CircuitLoop):
             ngspice,
             1 / wiring.clock_hz,
             self.steps,
-            wiring.waveforms().values(),
+            with_switching_instants(circuit, wiring.waveforms(), 1 / wiring.clock_hz),
             from_point=from_point,
             traces=bool(more),
         )

@@ -2,12 +2,15 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
 from bioadc.analog_models.circuit.devices.circuit import Circuit
 from bioadc.analog_models.circuit.devices.device import Matrix
 from bioadc.analog_models.circuit.devices.sources import Source
+from bioadc.analog_models.circuit.devices.switch import Switch
 from bioadc.analog_models.circuit.equations.nodal import Equations
 from bioadc.analog_models.circuit.ngspice.deck import flat_name, spelt
 from bioadc.analog_models.circuit.ngspice.session import Ngspice, by_our_names
@@ -28,6 +31,33 @@ def current_of(name: str) -> str:
 def measured_names(equations: Equations) -> list[str]:
     """The names under which to watch what `Equations.unknowns_of` takes."""
     return [*map(spelt, equations.nodes), *map(current_of, equations.branches)]
+
+
+def with_switching_instants(
+    circuit: Circuit, waveforms: Mapping[str, Waveform], period: float
+) -> list[Waveform]:
+    """With corners just before and at each instant at which a pulse's edge works an ideal switch.
+
+    Else ngspice moves the switch wherever its next step ends, which is a jitter that no chip has.
+    """
+    gap, found = 2 * EDGE * period, []
+    for name, shape in waveforms.items():
+        nodes, times = circuit.devices[name].nodes, set(shape.times)
+        thresholds = {
+            sign * (switch.vt + side * switch.vh)
+            for switch in circuit.of_kind(Switch).values()
+            for sign in (1, -1)
+            for side in (1, -1)
+            if switch.nodes[2:] == nodes[::sign]
+        }
+        for (start, first), (stop, last) in pairwise(zip(shape.times, shape.levels, strict=True)):
+            for level in thresholds if first != last else ():
+                crossing = start + (stop - start) * (level - first) / (last - first)
+                if start + 3 * gap < crossing < stop - 2 * gap:
+                    times |= {crossing - gap, crossing}
+        levels = np.interp(sorted(times), shape.times, shape.levels)
+        found.append(replace(shape, times=tuple(sorted(times)), levels=tuple(levels)))
+    return found
 
 
 class Transient:
