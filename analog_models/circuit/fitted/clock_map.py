@@ -131,7 +131,7 @@ def find_modes(
 
 
 def fit_mode(inputs: Matrix, outputs: Matrix, nodes: Matrix, seen: list[int], one: int) -> Mode:
-    """`nodes` has voltages at both edges. The hinges see those that swing, and the inputs `seen`."""
+    """`nodes` has voltages at both edges. Hinges see those that swing, and the inputs `seen`."""
     to_plain = _whitening(inputs)
     plain = inputs @ to_plain
     slopes = np.array([robust_affine(plain, each) for each in outputs.T])

@@ -177,7 +177,7 @@ def fit_model(
 def _map_and_power(
     inputs: Matrix, outputs: Matrix, watts: Matrix, nodes: Matrix, seen: list[int], one: int
 ) -> tuple[Mode, Curve]:
-    """The power gets hinges only where it needs them, as in an array that is charged by its code."""
+    """The power gets hinges only where it needs them, as where it follows an array's code."""
     straight = affine_fit(inputs, watts)
     if np.std(inputs @ straight - watts) <= _STRAIGHT_POWER * abs(watts.mean()):
         mode = fit_mode(inputs, outputs, nodes, seen, one)
