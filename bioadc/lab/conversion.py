@@ -82,7 +82,7 @@ def run_conversion(
             codes.append(block)
             bar.update(simulation.seconds_done - bar.n)
     if simulation.interrupted:
-        done_s = simulation.seconds_done - chain.coding.longest_silence_s
+        done_s = simulation.seconds_done - chain.coding.latency_s - 1 / chain.coding.rate_hz
         if (length := int(done_s * recording.rate_hz)) < _FEWEST_SAMPLES:
             raise KeyboardInterrupt
         recording = replace(recording, length=min(length, recording.length))

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 import bioadc
 from bioadc.analog_models.circuit.ngspice.session import library
+from bioadc.analog_models.circuit.ngspice.transient import Transient
 from bioadc.analog_models.loop import Status
 from bioadc.base.errors import BioadcError
 from bioadc.base.units import BOLTZMANN
@@ -290,3 +291,21 @@ def test_any_value_of_a_key_is_read_or_refused(design, keys):
         read_wiring(Table("converter", entries, config))
     except BioadcError as error:
         assert "\n" not in str(error)
+
+
+@needs_ngspice
+def test_an_interrupted_run_in_ngspice_keeps_what_it_has(design, monkeypatch):
+    clock = Transient.clock
+
+    def interrupted(transient, *inputs):
+        if transient.clocks > 1000:
+            raise KeyboardInterrupt
+        return clock(transient, *inputs)
+
+    monkeypatch.setattr(Transient, "clock", interrupted)
+    keys = 'drive.Vdac = { pin = "dac", low = -1, high = 1 }\nsense.comparator = "v(in, dac)"'
+    config = design("t\nVdd vdd 0 1\nVin in 0 0\nVdac dac 0 0", WIRED + keys)
+    config.write_text(config.read_text().replace("sd-ciff", "sar").replace("300k", "100k"))
+    run = bioadc.convert(np.full(8000, 5.0), rate=8000, unit="mV", config=config, solver="ngspice")
+    assert "interrupted" in " ".join(run.summary["warnings"]) and 0 < run.time_s[-1] < 0.01
+    assert run.output_mv == pytest.approx(5, rel=0.02)
