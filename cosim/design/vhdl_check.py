@@ -13,6 +13,7 @@ from pathlib import Path
 from bioadc.base.builds import cached, log
 from bioadc.base.errors import BioadcError
 from bioadc.base.tools import COMPILER, GHDL, VERILATOR
+from bioadc.cosim.engines.verilated import COMPILER_FLAGS
 from bioadc.cosim.engines.verilator import verilate
 from bioadc.cosim.hdl.design import Design
 from bioadc.cosim.hdl.interface import CLOCK_NAME
@@ -22,9 +23,9 @@ from bioadc.cosim.hdl.yosys_text import wrapped_text
 
 _RUNS, _CYCLES, _EPOCH, _RESET_CYCLES, _FEWEST_STEPS = 4, 1536, 96, 4, 200
 _OPTIONS = ["--prefix", "Vbench", "--x-assign", "unique", "--x-initial", "unique"]
-_FLAGS = ["-std=c++17", "-O0", "-w", "-DVL_TIME_CONTEXT"]
 _MAIN = """\
 #include "Vbench.h"
+void vl_fatal(const char *, int, const char *, const char *) { std::exit(1); }
 int main(int count, char **arguments) {
     Verilated::commandArgs(count, arguments);
     Vbench bench;
@@ -133,7 +134,7 @@ def _compile(module: UserModule, inputs: Widths, outputs: Widths, folder: Path) 
     text = wrapped_text(module.text, wrapper, "checked").unknowns + _BENCH.format(**tops)
     (folder / "design.v").write_text(text, encoding="utf-8")
     (folder / "main.cpp").write_text(_MAIN)
-    arguments = verilate(Design(text, "bench", {}, {}), folder, _OPTIONS, _FLAGS)
+    arguments = verilate(Design(text, "bench", {}, {}), folder, _OPTIONS, [*COMPILER_FLAGS, "-O0"])
     COMPILER.run(["main.cpp", *arguments, "-o", "bench"], folder)
 
 

@@ -6,7 +6,8 @@ from pathlib import Path
 
 from bioadc.analog_models.loop import Pinout
 from bioadc.base.tools import YOSYS, run_yosys
-from bioadc.cosim.engines.model import Model
+from bioadc.cosim.engines.model import FLAGS, Model
+from bioadc.cosim.engines.precompiled import precompiled
 from bioadc.cosim.hdl.design import Design
 from bioadc.cosim.hdl.netlist import ASYNCHRONOUS_PINS, CLOCK_PINS, has_latch, made_inside
 
@@ -49,6 +50,7 @@ def model(design: Design, pinout: Pinout, folder: Path) -> Model | None:
     }
     runtime = YOSYS.folder() / "share/include/backends/cxxrtl/runtime"
     arguments = [f"-I{runtime}", "-DCXXRTL_NDEBUG", "-fno-exceptions", "-fno-tree-vectorize"]
+    arguments += precompiled("cxxrtl/cxxrtl.h", YOSYS, [*FLAGS, *arguments])
     return Model("cxxrtl_core.h", _member, arguments, fused, lists=lists)
 
 

@@ -7,6 +7,9 @@ from bioadc.cosim.engines.model import FLAGS, Model
 from bioadc.cosim.engines.verilator import GENERATED, verilate
 from bioadc.cosim.hdl.design import Design
 
+#: Builds with these flags share one runtime library, and each must define `vl_fatal`.
+COMPILER_FLAGS = [*FLAGS, "-DVL_USER_FATAL", "-DVL_TIME_CONTEXT"]
+
 _OPTIONS = [
     *("-O3", "--no-assert", "--x-assign", "0", "--x-initial", "0"),
     *("--prefix", "Vcore", "--converge-limit", "1000"),
@@ -14,7 +17,7 @@ _OPTIONS = [
 
 
 def model(design: Design, folder: Path) -> Model:
-    arguments = verilate(design, folder, _OPTIONS, [*FLAGS, "-DVL_USER_FATAL", "-DVL_TIME_CONTEXT"])
+    arguments = verilate(design, folder, _OPTIONS, COMPILER_FLAGS)
     header = (folder / GENERATED / "Vcore.h").read_text(encoding="utf-8")
 
     def member(port: str) -> str:

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from bioadc.base.builds import cached
 from bioadc.base.tools import COMPILER, VERILATOR
+from bioadc.cosim.engines.precompiled import precompiled
 from bioadc.cosim.hdl.design import Design
 
 #: The folder of the generated C++, inside the build folder.
@@ -36,15 +37,17 @@ def verilate(
     (folder / "model.cpp").write_text("".join(f'#include "{name}"\n' for name in parts))
 
     include = VERILATOR.folder() / "include"
-    flags = [*compiler_flags, f"-I{include}", f"-I{include / 'vltstd'}"]
+    flags = [*compiler_flags, "-pthread", f"-I{include}", f"-I{include / 'vltstd'}"]
     sources = [include / f"{name}.cpp" for name in ("verilated", "verilated_threads", *runtime)]
     with ThreadPoolExecutor() as pool:
-        objects = list(pool.map(partial(_runtime_object, flags), sources))
-    return [*flags, f"-I{GENERATED}", "model.cpp", *objects, "-pthread"]
+        objects = pool.map(partial(_runtime_object, flags), sources)
+        header = precompiled("verilated.h", VERILATOR, flags)
+    return [*flags, *header, f"-I{GENERATED}", "model.cpp", *objects]
 
 
 def _runtime_object(flags: list[str], source: Path) -> str:
     """The runtime takes longer to compile than a design, and is the same for all designs."""
-    arguments = [*flags, "-O1", "-c", str(source), "-o", "runtime.o"]
+    unoptimised = [flag for flag in flags if not flag.startswith("-O")]
+    arguments = [*unoptimised, "-O1", "-c", str(source), "-o", "runtime.o"]
     inputs = [*arguments, VERILATOR.identity(), COMPILER.identity()]
     return str(cached("verilator-runtime", inputs, partial(COMPILER.run, arguments)) / "runtime.o")

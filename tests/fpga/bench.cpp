@@ -6,7 +6,11 @@
 
 static bool moved;
 extern "C" void lut_moved() { moved = true; }
-double sc_time_stamp() { return 0; }
+
+void vl_fatal(const char *, int, const char *, const char *why) {
+    std::fprintf(stderr, "%s\n", why);
+    std::exit(1);
+}
 
 int main(int, char **argv) {
     const long clocks = atol(argv[1]), clock_hz = atol(argv[2]);

@@ -20,6 +20,9 @@ from bioadc.base.builds import cached
 from bioadc.base.tools import COMPILER, VERILATOR, YOSYS, run_yosys
 from bioadc.commands.synth.gateware import gateware
 from bioadc.cosim.chains import chain_class
+from bioadc.cosim.engines.verilated import COMPILER_FLAGS
+from bioadc.cosim.engines.verilator import verilate
+from bioadc.cosim.hdl.design import Design
 from bioadc.fpga.description import BAUD
 from bioadc.fpga.families import ICE40
 
@@ -27,7 +30,6 @@ BENCH = Path(__file__).with_name("bench.v")
 CELLS = YOSYS.folder() / "share" / "ice40" / "cells_sim.v"
 SLOW_CLOCK_HZ = 2e6
 RTL = "read_rtlil design; hierarchy -top top; proc -norom; flatten; opt; memory_collect"
-INCLUDE = VERILATOR.folder() / "include"
 ICEBREAKER = (
     "wire clock, led_n; assign clock = clk,  led = !led_n; "
     "top dut(.clk12_0__io(clock), .uart_0__tx__io(tx), .led_0__io(led_n));"
@@ -37,12 +39,6 @@ ICEBREAKER = (
 class Heard(NamedTuple):
     data: bytes
     led_edges_s: list[float]
-
-
-def compile_together(folder, sources, *options):
-    (folder / "all.cpp").write_text("".join(f'#include "{source}"\n' for source in sources))
-    includes = [f"-I{INCLUDE}", f"-I{INCLUDE / 'vltstd'}", "-I."]
-    COMPILER.run(["-std=c++17", "-O1", "-w", *includes, "all.cpp", *options], folder)
 
 
 def simulate(source, script, design, *, clock_hz, seconds, cells=False):
@@ -55,27 +51,13 @@ def simulate(source, script, design, *, clock_hz, seconds, cells=False):
     bench += BENCH.read_text()
     main, tools = BENCH.with_suffix(".cpp"), [VERILATOR.identity(), COMPILER.identity()]
 
-    def build_runtime(folder):
-        compile_together(folder, ["verilated.cpp", "verilated_threads.cpp"], "-c")
-
     def build(folder):
         (folder / "design").write_text(source)
-        (folder / "bench.v").write_text(bench)
-        run_yosys(f"{script}\nwrite_verilog -noattr design.v", folder)
-        options = [
-            "--cc",
-            "--no-timing",
-            "-Wno-fatal",
-            "-Wno-lint",
-            "--top-module",
-            "bench",
-            "-Mdir",
-            ".",
-        ]
-        VERILATOR.run([*options, "--top-module", "bench", "bench.v", "design.v"], folder)
-        runtime = cached("board-bench", tools, build_runtime) / "all.o"
-        sources = [*sorted(folder.glob("Vbench*.cpp")), main]
-        compile_together(folder, sources, str(runtime), "-pthread", "-o", "bench")
+        run_yosys(f"{script}\nwrite_verilog -noattr top.v", folder)
+        whole = Design(bench + (folder / "top.v").read_text(), "bench", {}, {}, systemverilog=True)
+        (folder / "design.v").write_text(whole.verilog)
+        arguments = verilate(whole, folder, [], [*COMPILER_FLAGS, "-O1"])
+        COMPILER.run([str(main), *arguments, "-o", "bench"], folder)
 
     folder = cached("board-bench", [source, script, bench, main.read_text(), *tools], build)
     numbers = (str(round(each)) for each in (seconds * clock_hz, clock_hz, BAUD))
