@@ -8,7 +8,8 @@ from bioadc.base.scratch import Scratch, naming_a_full_folder
 from bioadc.recordings.samples.source import Asked, FileFault, Source, printable
 from bioadc.recordings.text.cells import is_value, number
 from bioadc.recordings.text.header import Header
-from bioadc.recordings.text.layout import Layout, find_encoding
+from bioadc.recordings.text.layout import Layout
+from bioadc.recordings.text.lines import find_encoding
 from bioadc.recordings.text.reader import read_table
 
 Settings = dict[str, list[str]]  # the cells of each header line, by the first of them

@@ -156,6 +156,11 @@ def count_step(column: Column) -> int:
     return sign * int(step) if regular >= 0.7 * total and regular + falls >= 0.8 * total else 0
 
 
+def is_ramp(column: Column) -> bool:
+    """Whether it has no unit of voltage, and runs like a counter or a clock."""
+    return not volts_per(column.unit) and bool(count_step(column) or _rises_like_a_clock(column))
+
+
 def read_counter(column: Column, step: int) -> Counter:
     sign, step = np.sign(step), abs(step)
     low, high = extremes(column.read, column.length) or (0, 0)

@@ -12,8 +12,9 @@ from bioadc.recordings.samples.pieces import extremes
 from bioadc.recordings.samples.scales import may_be_voltage
 from bioadc.recordings.samples.source import Asked, Channel, FileFault, Source, shifted
 from bioadc.recordings.tables.channels import Facts, channels_of
-from bioadc.recordings.tables.roles import Column
-from bioadc.recordings.text.layout import Layout, find_layout, first_lines, is_blank
+from bioadc.recordings.tables.roles import Column, is_ramp
+from bioadc.recordings.text.layout import Layout, find_layout
+from bioadc.recordings.text.lines import first_lines, is_blank
 from bioadc.recordings.text.notation import find_notation
 from bioadc.recordings.text.rows import TextTable
 
@@ -69,12 +70,13 @@ def read_table(path: Path, layout: Layout, asked: Asked, format_name: str) -> So
         notes.append("the first row counts the samples, and is left out")
     columns = [_column(place, layout, table, skipped) for place in filled]
     channels = channels_of(columns, Facts(header.rate_hz, header.unit, header.rate_hint), asked)
+    if table.ends_in_empty_cell or len(filled) < len(table.lengths):
+        is_guessed = asked.time is None and not asked.channels
+        if not channels or (is_guessed and all(map(is_ramp, columns))):
+            fix = ", or give --time none if the signal is a ramp" if channels else ""
+            raise FileFault(f"there is no valid sample; export the recording again{fix}")
     if not channels:
-        raise FileFault(
-            "there is no valid sample; export the recording again"
-            if len(filled) < len(table.lengths)
-            else "it has a time or index column but no signal; export the samples too"
-        )
+        raise FileFault("it has a time or index column but no signal; export the samples too")
     _refuse_samples_side_by_side(channels)
     return Source(format_name, channels, tuple(notes))
 
@@ -84,9 +86,12 @@ def _opens_with_counts(table: TextTable, filled: list[int]) -> bool:
     firsts = np.array([table.reader(place)(0, 1)[0] for place in filled])
     if table.rows <= 8 or (np.abs(firsts) >= 1e12).any() or (np.nan_to_num(firsts) % 1).any():
         return False
+    has_no_time = np.isnan(firsts[0])
     for place, first in zip(filled, firsts, strict=True):
         rest = table.lengths[place] - 1
-        if first == rest or (np.isnan(firsts[0]) and first > 0):
+        if first == rest and has_no_time:
+            return True
+        if first == rest or (has_no_time and first > 0):
             low, high = extremes(shifted(table.reader(place), 1), rest) or (0, 0)
             if abs(first - (low + high) / 2) > 0.6 * (high - low):
                 return True

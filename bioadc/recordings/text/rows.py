@@ -10,7 +10,9 @@ import numpy as np
 from bioadc.base.scratch import nameless_file, naming_a_full_folder
 from bioadc.recordings.samples.source import FileFault, Reader, Samples
 from bioadc.recordings.text.cells import clock, is_comment, is_value, number
-from bioadc.recordings.text.layout import Layout, is_blank, split
+from bioadc.recordings.text.layout import Layout
+from bioadc.recordings.text.lines import is_blank
+from bioadc.recordings.text.separators import split
 
 _CELLS_AT_ONCE = 1 << 15
 _LONGEST_LINE = 1 << 16
@@ -24,6 +26,7 @@ class TextTable:
         self.rows = 0
         self.notes: list[str] = []
         self.lengths = dict.fromkeys(layout.decimals, 0)  # up to each column's last value
+        self.ends_in_empty_cell = False  # the first row does
         self._layout = layout
         self._block = max(_CELLS_AT_ONCE // len(layout.decimals), 1)
         self._lock = Lock()
@@ -84,7 +87,9 @@ class TextTable:
                         continue
             if words:
                 raise FileFault(f"line {words[0]} is not a row of numbers; correct or remove it")
-            usual_cells = usual_cells or len(row)
+            if not usual_cells:
+                usual_cells = len(row)
+                self.ends_in_empty_cell = line.rstrip(' "\n').endswith((",", ";", "\t", "|"))
             if len(row) < min(width, usual_cells) and not line.endswith("\n"):
                 self.notes.append(f"the file is truncated in line {line_number}, which is left out")
                 break

@@ -202,3 +202,19 @@ def test_odd_channel_names_stay_as_they_are(tmp_path):
         ("=1+1", None),
         ("V", None),
     ]
+
+
+@pytest.mark.parametrize("heading", ["", "n,ecg\n"])
+def test_a_garbled_first_row_gets_a_note(tmp_path, heading):
+    rows = "".join(f"{n},{n * n % 7}\n" for n in range(1, 20))
+    recording = open_recording(saved(tmp_path, f"{heading}x7q,5\n{rows}"), rate=100, unit="mV")
+    line = 2 if heading else 1
+    assert recording.notes == (f"line {line} is not a row of numbers, and is left out",)
+
+
+@pytest.mark.parametrize("row", ["{},", "{}.5\t", "{},nan"])
+def test_the_index_never_stands_in_for_an_empty_signal(tmp_path, row):
+    path = saved(tmp_path, "".join(row.format(n) + "\n" for n in range(20)))
+    with pytest.raises(BioadcError, match=r"no valid sample.*--time none"):
+        open_recording(path, rate=100, unit="mV")
+    assert np.diff(samples(open_recording(path, rate=100, unit="V", time="none"))).min() == 1
