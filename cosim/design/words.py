@@ -31,7 +31,7 @@ log = logging.getLogger("bioadc")
 
 _BINS = np.array([3, 7])
 _MANY_STEPS, _MANY_CLOCKS = 2048, 2**15
-_FIRST_WORDS, _FADE_WORDS = 3, 8
+_FIRST_WORDS, _FADE_WORDS, _MOST_BYTES = 3, 8, 8
 _LONGEST_SEARCH, _MOST_PHASES, _RESPONSE_TONES = 4096, 64, 32
 _MOST_HELD_CLOCKS, _MOST_HELD_WORDS = 2**26, 2**18
 _SINGLE_SHOT = 'a start that must fall again can be "~out_valid & ~rst"'
@@ -127,11 +127,7 @@ class Observer:
         gaps = np.rint(np.diff(times) / self.period_s).astype(int)
         steady = gaps[_FIRST_WORDS:]
         if len(steady) and np.ptp(steady):
-            advice = "check what drives out_valid"
-            if self._ports.serial:
-                advice = "if only their sending is uneven, give words.every too"
-            spans = f"{steady.min()} to {steady.max()} clocks apart"
-            raise Misfit(f"the rate of words is not steady: they come {spans}", advice=advice)
+            raise self._uneven(steady)
         if len(steady) < self._count // 2:
             raise Misfit(
                 "the rate of words is not steady: they come to an end",
@@ -139,6 +135,22 @@ class Observer:
             )
         regular = times[1 + max(np.flatnonzero(gaps != steady[0]), default=-1) :]
         return int(steady[0]), float(f"{(len(regular) - 1) / np.ptp(regular):.9g}"), regular[0]
+
+    def _uneven(self, gaps: NDArray[np.int64]) -> Misfit:
+        cause = (
+            f"the rate of words is not steady: they come {gaps.min()} to {gaps.max()} clocks apart"
+        )
+        if self._ports.serial:
+            return Misfit(cause, advice="if only their sending is uneven, give words.every too")
+        groups = [n for n in range(2, _MOST_BYTES + 1) if np.array_equal(gaps[n:], gaps[:-n])]
+        if self._bits == 8 and groups and gaps.max() > 2 * gaps.min():
+            return Misfit(
+                f"{cause}, in groups of {groups[0]} that look like the bytes of one word; bioadc "
+                "does not guess how to join them, so give words.serial, or give words.every and "
+                "name the register that holds the whole word as out_payload",
+                is_explained=True,
+            )
+        return Misfit(cause, advice="check what drives out_valid")
 
     @property
     def _known_filter(self) -> Transfer:

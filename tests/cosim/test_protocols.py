@@ -159,3 +159,8 @@ def test_a_reset_that_a_slow_clock_misses_is_named(edited):
     with pytest.raises(bioadc.BioadcError, match=r"too short.*write reset = 512"):
         bioadc.convert(config=config, seconds=0.1)
     assert len(bioadc.convert(config=config, seconds=0.1, set={"rtl.reset": 512}).codes) > 200
+
+
+def test_init_says_that_it_cannot_join_the_bytes_of_a_word(tmp_path):
+    path = bioadc.init([DESIGNS / "bytewise.v"], chain="sd-ciff", out=tmp_path / "mine.toml")
+    assert "groups of 2 that look like the bytes of one word" in path.read_text()

@@ -123,3 +123,19 @@ def test_a_netlist_that_ghdl_gets_wrong_is_refused(place, tmp_path):
     else:
         with pytest.raises(BioadcError, match=r"cycle \d+ .* out_payload is [01]{8} there and"):
             check_vhdl(module)
+
+
+SIGN = f"""{HEAD}
+entity sign is port (a: in signed(7 downto 0); y: out signed(0 downto 0)); end;
+architecture rtl of sign is begin y <= resize(a, 1); end;
+"""
+
+
+def test_a_resize_to_one_bit_gives_the_sign_or_is_refused(tmp_path):
+    (tmp_path / "sign.vhd").write_text(SIGN)
+    module = read_module(FileList(vhdl=[tmp_path / "sign.vhd"]), None, {})
+    if not GHDL.version().startswith("GHDL 2."):
+        assert check_vhdl(module) is None
+        return
+    with pytest.raises(BioadcError, match=r"y is (.) there and . in the netlist, with a = \1"):
+        check_vhdl(module)  # GHDL 2 keeps the lowest bit
