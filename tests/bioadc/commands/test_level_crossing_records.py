@@ -1,4 +1,4 @@
-"""The level-crossing figures of docs/level-crossing.md, on five whole MIT-BIH records."""
+"""The figures of docs/level-crossing.md and beat-detector.md, on five whole MIT-BIH records."""
 
 from functools import cache
 from pathlib import Path
