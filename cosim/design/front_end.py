@@ -121,7 +121,9 @@ class UserFrontEnd(FrontEndPart):
     def contact(self, design: Assembly) -> Stage:
         if self.amplifier.leads:  # the contacts and the mains are in the circuit
             return Contact(replace(design.electrodes, resistance=0.0, mains=0.0), InputPort())
-        return LoadedContact(design.electrodes, design.port, self._stage(design).response)
+        # With `common_mode`, the netlist's own bench says how much of the mains gets in.
+        mains = 0.0 if self.amplifier.mains else design.electrodes.mains
+        return LoadedContact(replace(design.electrodes, mains=mains), design.port, self._stage(design).response)
 
     def stages(self, design: Assembly) -> dict[str, Stage]:
         return {NETLIST: self._stage(design)}
@@ -156,6 +158,8 @@ class UserFrontEnd(FrontEndPart):
             note += "; it inverts, so its output is taken the other way round"
         if start_up := ", ".join(amplifier.start_up):
             note += f"; it starts at rest, once the waveform of {start_up} is over"
+        if source := amplifier.common_mode:
+            note += f"; the mains enters by {source} alone, and not by our contacts' imbalance"
         return [
             printable(note),
             *netlist_part.netlist_notes(amplifier.circuit, [amplifier.output]),

@@ -139,7 +139,7 @@ def test_the_board_has_its_hum_noise_and_power_in_the_report(tmp_path):
 
 def test_mains_rejection_needs_the_common_mode(changed, tmp_path):
     config = changed("amplifier", ('"sar"', '"sd-ciff"'))
-    netlist = "t\nVcm cm 0 0\nVin in cm 0\nB1 out 0 v=100*v(in)-99.9*v(cm)"
+    netlist = "t\nVcm cm 0 0\nVin in cm 0\nR1 in 0 1meg\nB1 out 0 v=100*v(in)-99.9*v(cm)"
     (tmp_path / "amplifier.cir").write_text(netlist)
     assert np.isnan(mains_rejection_db(prepare(None, "ecg", config=config)))
     config.write_text(config.read_text() + 'common_mode = "Vcm"')
