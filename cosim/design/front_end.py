@@ -123,7 +123,9 @@ class UserFrontEnd(FrontEndPart):
             return Contact(replace(design.electrodes, resistance=0.0, mains=0.0), InputPort())
         # With `common_mode`, the netlist's own bench says how much of the mains gets in.
         mains = 0.0 if self.amplifier.mains else design.electrodes.mains
-        return LoadedContact(replace(design.electrodes, mains=mains), design.port, self._stage(design).response)
+        return LoadedContact(
+            replace(design.electrodes, mains=mains), design.port, self._stage(design).response
+        )
 
     def stages(self, design: Assembly) -> dict[str, Stage]:
         return {NETLIST: self._stage(design)}

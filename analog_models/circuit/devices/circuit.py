@@ -84,10 +84,11 @@ class Circuit:
 
     @cached_property
     def islands(self) -> list[str]:
-        """The nodes that nothing joins to ground, such as those of a layout's dummy capacitors."""
+        """The nodes that nothing joins to ground or to an active part, as those of dummy capacitors."""
         groups = DisjointSet([GROUND, *self.nodes])
         for device in self.devices.values():
-            for one, other in pairwise(device.nodes):
+            is_live = device.card.text[0] not in "rc"
+            for one, other in pairwise([*device.nodes, *([GROUND] if is_live else [])]):
                 groups.merge(one, other)
         return [] if self.unknown else [n for n in self.nodes if not groups.connected(n, GROUND)]
 

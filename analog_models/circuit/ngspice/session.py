@@ -92,7 +92,7 @@ class Ngspice:
         require_library(f"{circuit.deck.file} is to run in ngspice")
         self._file, init = circuit.deck.file, circuit.deck.init
         if cards is None:  # an island would make its matrix singular
-            first = [*first, *(f"rbioadc{n} {i} 0 1t" for n, i in enumerate(circuit.islands))]
+            first = [*first, *(f"rbioadc{n} {i} 0 1" for n, i in enumerate(circuit.islands))]
         cards = list(used_cards(circuit) if cards is None else cards)
         sources = {**_standing_still(circuit), **sources}
         replaced = {circuit.devices[name].card.place: rest for name, rest in sources.items()}

@@ -230,3 +230,18 @@ def test_no_control_block_runs(needs_ngspice, wire, bench, tmp_path):
     text = f"*ng_script\nVin in 0 1\nR1 in out 1k\n.include more.inc\n .CONTROL\n{touch}\n.ENDC"
     assert bench(wire(text), "ngspice").volts()["out"] == pytest.approx(1)
     assert not (tmp_path / "ran").exists()
+
+
+def test_a_dummy_capacitor_on_no_net_does_not_stop_ngspice(needs_ngspice, wire, bench):
+    text = "t\nVin in 0 1\nB1 out 0 v=tanh(v(in))\nR1 a b 1m\nC1 b c 1p\nR2 c d 1m"
+    wiring = wire(text)
+    assert wiring.circuit.islands == ["a", "b", "c", "d"]
+    assert bench(wiring, "ngspice").volts()["out"] == pytest.approx(np.tanh(1))
+
+
+def test_mismatch_reaches_a_subcircuit_defined_inside_another(needs_ngspice, wire, bench):
+    inner = ".subckt half a b\nR1 a b 1k\nR2 b 0 1k\n.ends"
+    text = f"t\nVin in 0 1\n.subckt outer a b\n{inner}\nX1 a b half\n.ends\nX1 in out outer"
+    wiring = wire(text, mismatch=(("r*", 0.1),))
+    ours, theirs = (bench(wiring, solver).volts()["out"] for solver in ("native", "ngspice"))
+    assert theirs == pytest.approx(ours, rel=1e-5) and abs(ours - 0.5) > 1e-3
