@@ -84,7 +84,7 @@ class Circuit:
 
     @cached_property
     def islands(self) -> list[str]:
-        """The nodes that nothing joins to ground or to an active part, as those of dummy capacitors."""
+        """The nodes that nothing joins to ground or to an active part, as a dummy capacitor's."""
         groups = DisjointSet([GROUND, *self.nodes])
         for device in self.devices.values():
             is_live = device.card.text[0] not in "rc"
