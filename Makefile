@@ -3,13 +3,17 @@ BIN := .venv/bin
 SOURCES := analog_models asic cosim fpga rtl
 TYPING := .venv/typing/bioadc
 
-.PHONY: demo test lint typing
+.PHONY: demo quick test lint typing
 
 demo: .venv/installed
 	$(BIN)/bioadc convert --chain sd-ciff --out runs/demo
 
 test: .venv/dev
 	$(BIN)/pytest -n auto --dist loadfile -ra
+
+# A few tests of every command.
+quick: .venv/dev
+	$(BIN)/pytest -n auto --dist loadfile -q -m quick
 
 lint: typing
 	$(BIN)/ruff check .

@@ -172,7 +172,7 @@ class _Reader:
             return cls(root)
         except (ValueError, KeyError):
             raise BioadcError(
-                f"{path} does not state its units and voltage; get a whole one"
+                f"{path} does not state its units and voltage; give a complete library"
             ) from None
 
     def cells(self) -> Iterator[Cell]:

@@ -40,6 +40,7 @@ def in_a_checkout(tmp_path, monkeypatch):
     monkeypatch.delenv("PDK_ROOT", raising=False)
 
 
+@pytest.mark.quick
 def test_the_readme(capsys):
     run_page("README.md", capsys)
     exec(*blocks("README.md", "python"), {})
@@ -67,6 +68,7 @@ def test_the_first_page(capsys, recordings, tmp_path):
 @pytest.mark.parametrize(
     "page", [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))], ids=lambda p: p.stem
 )
+@pytest.mark.quick
 def test_every_link_leads_somewhere(page):
     for name, anchor in re.findall(r"\]\(([^)#:]*)#?([^):]*)\)", page.read_text(encoding="utf-8")):
         target = page.parent / name if name else page

@@ -17,7 +17,7 @@ from bioadc.recordings.samples.source import Asked
 
 @dataclass(frozen=True)
 class ChannelDescription:
-    """None stands for what is unknown. A channel that is no voltage has no peak-to-peak."""
+    """None stands for what is unknown. A channel that is not a voltage has no peak-to-peak."""
 
     index: int
     name: str

@@ -93,7 +93,7 @@ def write_wfdb(
 ) -> Path:
     """Write `name`.hea and `name`.dat in mV, each peak at 32-bit full scale. Gives the .hea."""
     if not re.fullmatch(r"[-\w]+", name, re.ASCII):
-        raise BioadcError(f"{name!r} is no WFDB record name; use letters, digits, _ and -")
+        raise BioadcError(f"{name!r} is not a WFDB record name; use letters, digits, _ and -")
     frames = _Frames.of(recording)
     peaks_mv = [max(map(abs, _span(each))) * 1e3 for each in frames.channels]
     gains = [float(f"{(2**31 - 2**16) / max(peak, 1e-6):.6g}") for peak in peaks_mv]

@@ -84,7 +84,7 @@ def open_channel(
         chosen = replace(chosen, unit=None)
     with errors_named(name):
         if chosen.fault or chosen.length < 2:
-            raise FileFault(chosen.fault or "fewer than 2 samples are no signal; record for longer")
+            raise FileFault(chosen.fault or "a signal needs at least 2 samples; record for longer")
         chosen = _with_sign(chosen)
         rate_hz, volts = rate_of(chosen, rate), volts_of(chosen, unit)
         if rate_hz is None or volts is None:
@@ -203,7 +203,7 @@ def _stretch(
             notes = (f"--seconds {seconds:g} passes the end; cut to {length / rate_hz:g} s",)
         length = min(length, asked)
     if length < 2:
-        raise FileFault("fewer than 2 samples are no signal; take a longer stretch")
+        raise FileFault("a signal needs at least 2 samples; take a longer stretch")
     if length > MAX_SAMPLES or length / rate_hz > MAX_HOURS * 3600:
         raise FileFault(
             f"{length / rate_hz / 3600:.4g} h in {length} samples is over the limit of "

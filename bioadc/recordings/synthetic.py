@@ -47,7 +47,7 @@ def synthetic_ecg(
         raise unknown("lead", lead, LEADS)
     if not (0 < seconds <= MAX_HOURS * 3600 and 2 <= seconds * rate_hz <= MAX_SAMPLES):
         raise BioadcError(
-            f"{seconds:g} s at {rate_hz:g} Hz is no length for the synthetic ECG; ask for 2 to "
+            f"{seconds:g} s at {rate_hz:g} Hz cannot be made as a synthetic ECG; ask for 2 to "
             f"{MAX_SAMPLES} samples and at most {MAX_HOURS} h"
         )
     index = LEADS.index(lead.upper())

@@ -69,7 +69,7 @@ class MappedDut:
         else:
             level = (word or int(not self._clocks)) if pin == "sample" else pins[FEEDBACK[pin]]
         if level is None and pin == "out_payload" and word and self._clocks > self._settling_clocks:
-            raise Violation("a word is X; a register that it rests on has no reset")
+            raise Violation("a word is X; a register that it depends on has no reset")
         pins[pin] = level or 0
         return pins[pin]
 

@@ -28,7 +28,7 @@ def chain_to_start_from(given: object) -> Chain:
     if isinstance(given, type) and issubclass(given, Chain):
         return _instantiate(given)
     if not isinstance(given, str | os.PathLike):
-        raise BioadcError(f"{given!r} is no chain; give a name, a .py file or a bioadc.Chain")
+        raise BioadcError(f"{given!r} is not a chain; give a name, a .py file or a bioadc.Chain")
     text = os.fspath(given)
     if not is_user_chain(text):
         return chain_class(text)()
@@ -91,7 +91,7 @@ def _instantiate(kind: type[Chain]) -> Chain:
         field = kind.__dataclass_fields__.get(name)
         if isinstance(member, Block) and (field is None or field.default is not member):
             raise BioadcError(
-                f"{kind.__name__}.{name} is no field; put @dataclass(frozen=True) on the class, "
+                f"{kind.__name__}.{name} is not a field; put @dataclass(frozen=True) on the class, "
                 f"and write `{name}: {type(member).__name__} = ...`"
             )
     with user_errors(f"{kind.__name__}(), for which every field needs a default,"):

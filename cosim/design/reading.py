@@ -101,7 +101,7 @@ def file_list(rtl: Table, more: Collection[Path] = ()) -> FileList:
     files = FileList(data_folders=[rtl.folder])
     for folder in map(rtl.path, rtl.texts("include")):
         if not folder.is_dir():
-            raise rtl.error("include", f"names {folder}, which is no folder; mend that")
+            raise rtl.error("include", f"names {folder}, which is not a folder; correct the path")
         files.include.append(folder)
     if isinstance(rtl.get("defines", object, ""), Mapping):
         for name, value in rtl.table("defines").entries.items():

@@ -183,5 +183,5 @@ def _checked_noise(reading: Reading, observer: Observer) -> list[str]:
         raise wrong
     return [
         f"even on the ideal analog half the words stray from the input by {steps:.2g} steps rms, "
-        "where 0.29 is due; `bioadc test` may show why"
+        "where 0.29 is expected; `bioadc test` may show why"
     ]

@@ -41,7 +41,9 @@ class FileList:
 
     def _add_list(self, path: Path, depth: int) -> None:
         if depth > _DEEPEST:
-            raise BioadcError(f"{path} lists itself, or lists nest over {_DEEPEST} deep; mend that")
+            raise BioadcError(
+                f"{path} lists itself, or lists nest over {_DEEPEST} deep; correct the list"
+            )
         self.lists.append(path)
         text = read_text(path, 2**20, "check the list").replace("\\", "/")
         text = re.sub(r"(?s)/\*.*?\*/|(?:^|(?<=\s))(?://|#)[^\n]*", " ", text)

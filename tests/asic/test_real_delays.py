@@ -26,7 +26,7 @@ def icarus(needs_simulator):
 
 
 def released(chain):
-    with tarfile.open(Path(__file__).parents[1] / "release/stored.tar.xz") as stored:
+    with tarfile.open(Path(__file__).parents[1] / "release/ebcf55b/stored.tar.xz") as stored:
         return stored.extractfile(f"verilog/{chain.design.top}.v").read().decode()
 
 

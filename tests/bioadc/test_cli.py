@@ -6,6 +6,8 @@ import pytest
 
 from bioadc.cli import _COMMANDS, main
 
+pytestmark = pytest.mark.quick
+
 
 @pytest.fixture(autouse=True)
 def elsewhere(tmp_path, monkeypatch):
@@ -23,6 +25,11 @@ def test_help_imports_nothing_heavy():
     command = [sys.executable, "-X", "importtime", "-m", "bioadc", "--help"]
     imports = subprocess.run(command, capture_output=True, text=True, check=True).stderr
     assert "argparse" in imports and "numpy" not in imports and "amaranth" not in imports
+
+
+def test_chains_lists_the_chains_and_their_parameters(capsys):
+    assert main(["chains"]) == 0 and "sd-highpass" in capsys.readouterr().out
+    assert main(["chains", "sar"]) == 0 and "adc.bits" in capsys.readouterr().out
 
 
 def test_json_is_the_summary_and_nothing_else(capsys, tmp_path):

@@ -190,6 +190,7 @@ def test_a_command_that_cannot_use_the_rtl_refuses_it(command, tmp_path, capsys)
 
 
 @pytest.mark.parametrize("chain, design", [("sar", SAR), ("sd-ciff", SINC3)])
+@pytest.mark.quick
 def test_init_writes_a_file_that_runs_and_replaces_none(chain, design, tmp_path, capsys):
     command = ["init", "--chain", chain, str(design.with_suffix(".v")), "--json"]
     command += ["--out", str(config := tmp_path / "design.toml")]

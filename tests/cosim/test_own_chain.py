@@ -77,7 +77,7 @@ def test_an_edit_beside_the_file_is_compiled_and_ends_a_sweeps_journal(tmp_path)
     "source, change, message",
     [
         (STAGE, ("Transfer.lowpass", "Transfer.lopass"), r"stage muscle .*mine\.py:15: Attrib"),
-        (STAGE, ("@dataclass(frozen=True)\nclass Mon", "class Mon"), "MonitorSar.muscle is no fie"),
+        (STAGE, ("@dataclass(frozen=True)\nclass Mon", "class Mon"), "muscle is not a field"),
         (STAGE, ("MuscleFilter = MuscleFilter()", "MuscleFilter = MuscleFilter"), "is a class"),
         (STAGE, ("(self.corner)", "(self.corner) * Transfer(9)"), "nominal_gain"),
         (STAGE, ("(Block, Stage)", "(Block)"), "derive it from Stage"),

@@ -85,6 +85,7 @@ def test_missed_timing_is_an_error_that_leaves_logs_and_no_bitstream(monkeypatch
     assert "set_io analog_0__io 4\n" in (tmp_path / "out" / "top.pcf").read_text()
 
 
+@pytest.mark.quick
 def test_a_failing_tool_of_the_users_spares_the_build_before(build, monkeypatch, tmp_path):
     folder, _ = build("sar")
     tool = tmp_path / "tool"

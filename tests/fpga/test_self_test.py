@@ -117,6 +117,7 @@ def test_damage_costs_its_frames_and_nothing_else(self_test, capture, chain):
     assert np.nanmax(np.abs(error_mv)) <= 1e3 * run.summary["step_v"]
 
 
+@pytest.mark.quick
 def test_seconds_from_the_middle_of_a_stream_make_a_run_folder(self_test, played, tmp_path, capsys):
     data = self_test("sar").data
     with played(data[20_000:25_000] + data[26_000:]) as port:

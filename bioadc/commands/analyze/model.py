@@ -22,7 +22,7 @@ class Model:
     def __init__(self, folder: PathLike) -> None:
         self._folder, stored = Path(folder), read_summary(folder)
         if stored.get("kind") != "measure" or not stored.keys() >= {*_CONDITIONS}:
-            raise BioadcError(f"{folder} is no run of measure; give --against its --out folder")
+            raise BioadcError(f"{folder} is not a run of measure; give --against its --out folder")
         self.summary: dict[str, Any] = {"folder": str(folder)}
         self.summary |= {key: stored.get(key) for key in (*_CONDITIONS, *COMPARED)}
         self._spectrum = self._curve("spectrum.csv", "hz", "level_dbfs")

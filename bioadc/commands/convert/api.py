@@ -89,5 +89,5 @@ def convert(
 def _require_detector(chain: Chain) -> None:
     if "beats.detect" not in chain.values():
         raise BioadcError(
-            f"--beats reads level-crossing events, which {chain.name} has not; use lc-current"
+            f"--beats reads level-crossing events, which {chain.name} does not give; use lc-current"
         )

@@ -65,7 +65,7 @@ def read_header(path: Path) -> Header:
         raise fault
     rate, frames = _pointed(re.split(r"[/(]", record[3] or _DEFAULT_RATE_HZ)[0]), record[4] or "0"
     if not (re.fullmatch(_NUMBER, rate) and float(rate) > 0):
-        raise FileFault(f"{path.name} gives a sample rate that is no plain number; correct it")
+        raise FileFault(f"{path.name} gives a sample rate that is not a plain number; correct it")
     length = max(int(float(frames)), 0) if re.fullmatch(_NUMBER, frames) else 0
     try:
         if record[1]:

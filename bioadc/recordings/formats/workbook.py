@@ -75,7 +75,9 @@ def _tables(path: Path, folder: Path) -> Iterator[tuple[str, Path]]:
     except (BioadcError, PermissionError):
         raise
     except Exception:  # openpyxl lets its parsers' exceptions through
-        raise FileFault("it is truncated or is no Excel workbook; save it again as .xlsx") from None
+        raise FileFault(
+            "it is truncated or is not an Excel workbook; save it again as .xlsx"
+        ) from None
 
 
 def _text(value: object) -> str:

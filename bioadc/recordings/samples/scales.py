@@ -57,5 +57,5 @@ def parse_unit_option(text: str) -> tuple[float, bool]:
         if 1e-30 < scale < 1e6:
             return scale, bool(match[1] or match[3])
     raise BioadcError(
-        f"--unit {text!r} is no voltage; give V, mV, uV, nV or a scale such as 0.045uV/count"
+        f"--unit {text!r} is not a voltage; give V, mV, uV, nV or a scale such as 0.045uV/count"
     )

@@ -62,7 +62,7 @@ def word_matches_held_input(it: Subject) -> None:
     stray = np.std(found - waves @ np.linalg.lstsq(waves, found)[0]) / max(step, coarse)
     if stray > 0.2 + slack:
         raise Violation(
-            f"with a fast tone the words stray by {stray:.2g} steps rms, where 0.29 is due: the "
+            f"with a fast tone the words stray by {stray:.2g} steps rms, and not 0.29: the "
             "input is not held through a conversion, or a word mixes two of them"
         )
 

@@ -38,6 +38,7 @@ def successive_approximation(levels, weights):
 
 @pytest.mark.parametrize("cycles", [331, 331.37, 17.5, 3001.81])
 @pytest.mark.parametrize("noise", [0, 2])
+@pytest.mark.quick
 def test_it_agrees_with_theory_and_with_adctoolbox(cycles, noise):
     from adctoolbox import analyze_spectrum
 
@@ -191,6 +192,7 @@ def test_a_spice_run_is_read_at_its_clock(tmp_path):
         analyze(tmp_path / "a.raw", channel="q", clock="clk", edge="falling")
 
 
+@pytest.mark.quick
 def test_a_model_reads_the_same_from_its_own_codes(tmp_path):
     model = bioadc.measure("sar", adc_only=True, points=4096, also="linearity", out=tmp_path / "m")
     options = {"against": tmp_path / "m", "also": "linearity", "out": tmp_path / "a"}

@@ -18,6 +18,7 @@ def checks(compared, chain):
     return [each["value"] for each in compared[0].summary["chains"][chain]["checks"]]
 
 
+@pytest.mark.quick
 def test_each_chain_gives_what_it_gives_alone(compared):
     comparison, folder = compared
     alone = bioadc.convert(chain="lc-charge", seconds=6)

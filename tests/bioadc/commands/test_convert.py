@@ -20,6 +20,7 @@ def sine(hz, millivolts, seconds, rate=1000):
 
 
 @pytest.mark.parametrize("chain", CHAINS)
+@pytest.mark.quick
 def test_gain_and_delay_at_10_hz_are_the_nominal_ones(chain):
     run = bioadc.convert(**sine(10, 1, 2), chain=chain)
     turn = np.exp(-2j * np.pi * 10 * run.time_s[500:1500])
@@ -121,6 +122,7 @@ def test_recorded_noise_comes_in_at_the_chosen_level(recordings):
     assert np.std(run.output_mv - run.input_mv) == pytest.approx(0.25, rel=0.03)
 
 
+@pytest.mark.quick
 def test_a_folder_loads_back_as_the_run(tmp_path):
     run = bioadc.convert(chain="lc-current", seconds=4, beats=True, out=tmp_path / "run")
     loaded = bioadc.load_run(tmp_path / "run")

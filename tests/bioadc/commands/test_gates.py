@@ -53,6 +53,7 @@ def test_the_decimator_keeps_within_its_area_and_power():
     assert summary["timing"]["met"]
 
 
+@pytest.mark.quick
 def test_a_design_of_ones_own_is_mapped_without_our_wrapper(tmp_path):
     bioadc.gates(config=EXAMPLES / "sar_handshake.toml", liberty=OSU, seconds=0.3, out=tmp_path)
     netlist = (tmp_path / "netlist.v").read_text()

@@ -28,6 +28,7 @@ def figures(chain, **options):
         ("--chain sar --adc-only --preset ideal --tone 100 --dbfs -0.1", 49.4, 50.2),
     ],
 )
+@pytest.mark.quick
 def test_the_files_hold_the_stretch_that_gave_the_figures(options, low, high, tmp_path, capsys):
     assert main(["measure", *options.split(), "--out", str(tmp_path), "--json"]) == 0
     summary, run = json.loads(capsys.readouterr().out), bioadc.load_run(tmp_path)

@@ -81,6 +81,7 @@ def test_a_component_that_is_20_percent_off_fails_a_row(name, parameter):
     assert any(not row.in_band for row in EXPERIMENTS[name](lab))
 
 
+@pytest.mark.quick
 def test_the_exit_status_says_whether_all_rows_hold(one_experiment, tmp_path, capsys):
     command = ["reproduce", "sd-highpass", "--workers", "1", "--out", str(tmp_path)]
     assert main(command) == 0

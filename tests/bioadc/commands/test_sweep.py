@@ -61,6 +61,7 @@ def wait_until(happened, running):
         time.sleep(0.005)
 
 
+@pytest.mark.quick
 def test_a_point_reads_what_measure_reads():
     table = bioadc.sweep("lc-current", over={"tone": [220]}, workers=1).table
     assert table["sndr_db"][0] == pytest.approx(

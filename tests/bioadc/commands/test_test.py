@@ -38,6 +38,7 @@ def test_so_do_other_builds_of_a_core(chain, preset, settings):
     assert not_passed(summary) == []
 
 
+@pytest.mark.quick
 def test_the_example_controller_passes_on_verilator_and_leaves_its_files(tmp_path, capsys):
     rtl, out = str(EXAMPLES / "sar_controller.v"), tmp_path / "out"
     assert main(["test", "sar", "--rtl", rtl, "--waves", "--out", str(out), "--json"]) == 0

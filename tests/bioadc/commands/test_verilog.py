@@ -191,6 +191,7 @@ def test_bad_input_gets_one_line_and_writes_nothing(arguments, message, tmp_path
     assert message in error and error.count("\n") == 1 and not any(tmp_path.iterdir())
 
 
+@pytest.mark.quick
 def test_the_command_lists_its_names_and_its_files(tmp_path, capsys):
     assert main(["verilog", "--json"]) == 0
     assert json.loads(capsys.readouterr().out)["cores"]["counter"] == {"bits": 7}

@@ -354,7 +354,7 @@ TWICE, FOLDED = np.repeat(T, 2), MV.reshape(-1, 8).T
         (table(HEAD, ROW % 500 / 250, MV), "times repeat"),
         (table(HEAD, T, ["nan"] * N), "no valid sample"),
         (table(HEAD, T, ["9.9e37"] * N), "no valid sample"),
-        (table(HEAD, T, MV, kept=[0]), "fewer than 2 samples"),
+        (table(HEAD, T, MV, kept=[0]), "at least 2 samples"),
         (
             table("time (ms),ecg (mV)", ROW * 4, each("{:.4f}", MV)).replace(".", ","),
             "decimal mark",

@@ -61,7 +61,7 @@ def test_edf_adds_no_sample_where_the_format_allows(tmp_path, rate_hz, length):
 
 def test_a_failed_export_leaves_nothing(tmp_path):
     _, recording = noise(*CASES[0])
-    with pytest.raises(BioadcError, match="no WFDB record name"):
+    with pytest.raises(BioadcError, match="not a WFDB record name"):
         write_wfdb(recording, tmp_path, "my record")
     (tmp_path / "taken").mkdir()
     with pytest.raises(BioadcError, match="cannot write"):
