@@ -9,11 +9,11 @@ demo: .venv/installed
 	$(BIN)/bioadc convert --chain sd-ciff --out runs/demo
 
 test: .venv/dev
-	$(BIN)/pytest -n auto --dist loadfile -ra
+	$(BIN)/pytest -n auto --dist loadfile --no-loadscope-reorder -ra
 
 # A few tests of every command.
 quick: .venv/dev
-	$(BIN)/pytest -n auto --dist loadfile -q -m quick
+	$(BIN)/pytest -n auto --dist loadfile --no-loadscope-reorder -q -m quick
 
 lint: typing
 	$(BIN)/ruff check .

@@ -8,6 +8,12 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 RECORDINGS = Path(__file__).parents[2] / "shared" / "recordings"
+SLOW_FOLDERS = ("fpga", "cosim", "asic", "commands", "release")
+
+
+def pytest_collection_modifyitems(items):
+    """The short files go last, so that the workers finish at about the same time."""
+    items.sort(key=lambda item: item.path.parent.name not in SLOW_FOLDERS)
 
 
 @pytest.fixture(scope="session")

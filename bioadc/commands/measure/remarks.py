@@ -7,7 +7,7 @@ from bioadc.cosim.chains.chain import Chain
 from bioadc.cosim.design.assembly import Assembly
 from bioadc.lab.instruments.bench import Bench
 from bioadc.lab.instruments.figures import merit_band_hz, reading_power
-from bioadc.lab.instruments.power import PARTIAL, SIMULATED
+from bioadc.lab.instruments.labels import PARTIAL, SIMULATED
 from bioadc.lab.instruments.tones import Reading, ToneTest
 from bioadc.lab.model_error import above_budget
 

@@ -11,7 +11,8 @@ from bioadc.commands.sweep.points import Outcome, Point
 from bioadc.commands.sweep.statistics import Columns, Limit, describe, yield_of
 from bioadc.lab.instruments.bench import Bench
 from bioadc.lab.instruments.figures import EXTRAS, TONE_FIGURES
-from bioadc.lab.instruments.power import SIMULATED, chain_power
+from bioadc.lab.instruments.labels import SIMULATED
+from bioadc.lab.instruments.power import chain_power
 
 
 def tabulate(

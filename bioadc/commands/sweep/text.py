@@ -5,8 +5,7 @@ from typing import Any
 
 from bioadc.base.text import counted, number, value_text
 from bioadc.base.units import format_si
-from bioadc.lab.instruments.labels import LABELS
-from bioadc.lab.instruments.power import SIMULATED
+from bioadc.lab.instruments.labels import LABELS, SIMULATED
 from bioadc.lab.text import setup_text
 
 Summary = Mapping[str, Any]

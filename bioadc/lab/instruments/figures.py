@@ -13,7 +13,8 @@ from bioadc.lab.instruments.dynamic_range import dynamic_range
 from bioadc.lab.instruments.finding import Finding
 from bioadc.lab.instruments.histogram import histogram
 from bioadc.lab.instruments.idle_noise import idle_noise
-from bioadc.lab.instruments.power import PARTIAL, Power, chain_power
+from bioadc.lab.instruments.labels import PARTIAL
+from bioadc.lab.instruments.power import Power, chain_power
 from bioadc.lab.instruments.response import frequency_response
 from bioadc.lab.instruments.tones import Reading, ToneTest
 from bioadc.meters.spectrum import Spectrum

@@ -6,6 +6,9 @@ from typing import Any, NamedTuple
 from bioadc.base.text import number
 from bioadc.base.units import format_si
 
+#: Where a figure of power comes from.
+PUBLISHED, FITTED, PARTIAL, SIMULATED = "published", "fitted", "partial", "simulated"
+
 
 class Label(NamedTuple):
     """Without a `style`, the number takes an SI prefix."""

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from bioadc.cosim.chains.chain import Chain
+from bioadc.lab.instruments.labels import FITTED, PARTIAL, PUBLISHED, SIMULATED
 from bioadc.lab.instruments.method import Method
-
-PUBLISHED, FITTED, PARTIAL, SIMULATED = "published", "fitted", "partial", "simulated"
 
 
 @dataclass(frozen=True)
