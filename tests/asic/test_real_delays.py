@@ -1,6 +1,6 @@
 """Mapped netlists in Icarus, each cell with the delays that its tables give for its own load.
 
-The exports of release 0.1.0 have the faults that these tests look for, so they must fail them.
+The exports stored in release/ebcf55b have the faults that these tests look for, so they must fail.
 """
 
 import random
