@@ -100,7 +100,7 @@ def run_conversion(
     kept = codes.span(recording.start_s - nudge, recording.start_s + recording.seconds - nudge)
     remarks = [clipping_warning(simulation), _band_warning(chain, whole, own)]
     remarks.append(None if any(remarks) else _astray_warning(own))
-    remarks.append(None if any(remarks) else _word_noise_warning(chain, own, len(traces)))
+    remarks.append(None if any(remarks) else _word_noise_warning(chain, own))
     review = chain.review(simulation.loop, simulation.front_end)
     error_v = math.sqrt(own.error.value)
     budget_notes = above_budget(chain, review.readings, error_v)
@@ -171,10 +171,10 @@ def _band_warning(chain: Chain, whole: Fidelity, own: Fidelity) -> str | None:
     )
 
 
-def _word_noise_warning(chain: Chain, own: Fidelity, samples: int) -> str | None:
+def _word_noise_warning(chain: Chain, own: Fidelity) -> str | None:
     """Where most of a large error is noise that a user's decimator lets through."""
     noise_v = chain.provenance().get("words", {}).get("noise_v", 0.0) / chain.nominal_gain
-    error_v = own.prd_percent / 100 * (own.reference.value / samples) ** 0.5
+    error_v = math.sqrt(own.error.value)
     if not (own.prd_percent > _NOISY_PERCENT and noise_v > error_v / 2 and has_modulator(chain)):
         return None
     return (

@@ -50,7 +50,7 @@ class FileList:
         try:
             words = iter(shlex.split(os.path.expandvars(re.sub(r"\$\((\w+)\)", r"${\1}", text))))
         except ValueError:
-            raise BioadcError(f"{path} has a quote that does not close; mend it") from None
+            raise BioadcError(f"{path} has a quote that does not close; correct it") from None
 
         def found(name: str) -> Path:
             """Tools differ on whether a path counts from the list or from where they run."""

@@ -233,3 +233,14 @@ def test_init_follows_pin_banks_and_finds_an_include(tmp_path):
     assert 'top = "tile"' in text and """ins = "{1'd0, comparator, 1'd0, 1'd1}\"""" in text
     found = bioadc.measure(config=out, preset="ideal", adc_only=True, dbfs=-0.01).summary
     assert found["enob"] == pytest.approx(6, abs=0.1)
+
+
+def test_the_words_own_noise_is_blamed_only_where_it_is_the_cause():
+    def blames_words(microvolts, amplifier_noise):
+        tone = microvolts * np.sin(2 * np.pi * 10 * np.arange(1000) / 1000)
+        settings = {"modulator.amplifier_noise": amplifier_noise}
+        summary = bioadc.convert(tone, rate=1000, unit="uV", config=SINC3, set=settings).summary
+        assert 20 < summary["converter_prd_percent"] < 70
+        return "shaped noise" in "".join(summary["warnings"])
+
+    assert blames_words(60, 0) and not blames_words(1000, "10u")

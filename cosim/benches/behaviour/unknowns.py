@@ -75,6 +75,6 @@ def unknown_power_up(it: Subject, design: Design) -> None:
     if said[:1] != ["done"]:
         pin = said[0] if said else "an output"
         raise Violation(
-            f"{pin} is still X after {judged_from // word_clocks} words: a register that it rests "
-            "on has no reset and no initial value"
+            f"{pin} is still X after {judged_from // word_clocks} words: a register that it "
+            "depends on has no reset and no initial value"
         )
