@@ -92,7 +92,7 @@ class LineReader:
             expression = Expression(f"{width}'d{value % 2**width}", ())
         elif width and found != width and found != _UNSIZED and (first == "own" or found > width):
             what = f"{table.name}.{key} in {table.file}" if key in table.entries else key
-            advice = "correct that line or its parameters" if table.file else init_advice(self._chain)
+            advice = "fix that line or its parameters" if table.file else init_advice(self._chain)
             message = f"{what} is {found} bits wide and must be {width}; {advice}"
             raise WidthFault(message, key if first == "own" else "", found)
         return Line(str(given), expression, nets, ports, width or found)

@@ -55,18 +55,15 @@ class UserModule:
     @cached_property
     def netlist(self) -> YosysModule:
         """As Yosys' JSON, in which nets that are wired together have the same bits."""
-        folder = _rewritten(self.text, "opt_clean\nwrite_json out")
-        return json.loads((folder / "out").read_bytes())["modules"][OWN]
+        return _as_json(self.text, "opt_clean\n")
 
     @cached_property
     def nets(self) -> dict[str, Port]:
         """The named nets inside it, as `instance.net`."""
         if self.unsynthesisable:
             return {}
-        folder, found = _rewritten(self.text, "write_json out"), {}
-        for name, net in json.loads((folder / "out").read_bytes())["modules"][OWN][
-            "netnames"
-        ].items():
+        found = {}
+        for name, net in _as_json(self.text)["netnames"].items():
             if not net["hide_name"] and name not in self.ports:
                 width, low, signed = len(net["bits"]), net.get("offset", 0), bool(net.get("signed"))
                 span = f"{low}:{low + width - 1}" if net.get("upto") else f"{low + width - 1}:{low}"
@@ -79,19 +76,24 @@ class UserModule:
         if not nets:
             return self
         wires = " ".join(f"w:{name}" for name in nets)
-        text = (_rewritten(self.text, f"expose {wires}\nwrite_rtlil out") / "out").read_text(
-            "utf-8"
-        )
+        text = _rewritten(self.text, f"expose {wires}\nwrite_rtlil out")
         ports = self.ports | {name: self.nets[name] for name in nets}
         return replace(self, ports=ports, text=text, exposed=(*nets,))
 
 
-def _rewritten(rtlil: str, commands: str) -> Path:
+def _as_json(rtlil: str, commands: str = "") -> YosysModule:
+    return json.loads(_rewritten(rtlil, f"{commands}write_json out"))["modules"][OWN]
+
+
+def _rewritten(rtlil: str, commands: str) -> str:
+    """The file `out` that these Yosys commands write."""
+
     def build(folder: Path) -> None:
         (folder / "own.il").write_text(rtlil, encoding="utf-8")
         run_yosys(f"read_rtlil own.il\n{commands}\n", folder)
 
-    return cached("own-nets", [rtlil, commands, YOSYS.identity()], build)
+    folder = cached("own-nets", [rtlil, commands, YOSYS.identity()], build)
+    return (folder / "out").read_text(encoding="utf-8")
 
 
 def read_module(
