@@ -46,15 +46,18 @@ def _verilator(design: Design, waves: bool) -> Simulation:
         options.append("--trace")
         runtime.append("verilated_vcd_c")
     libraries = config.libs_dir
-    main = [f"-DVM_TRACE={waves:d}", f"-DVM_TRACE_VCD={waves:d}", "main.cpp"]
+    # As flags, these would rule out the precompiled header. Only the main program reads them.
+    tracing = f"#define VM_TRACE {waves:d}\n#define VM_TRACE_VCD {waves:d}\n"
     link = [f"-Wl,-rpath,{libraries}", f"-L{libraries}", "-lcocotbvpi_verilator", "-o", "simulator"]
 
     def build(folder: Path) -> None:
         log.info("Compiling %s with Verilator; it is kept for next time.", design.top)
         (folder / "design.v").write_text(design.verilog, encoding="utf-8")
         source = config.share_dir / "lib" / "verilator" / "verilator.cpp"
-        (folder / "main.cpp").write_bytes(source.read_bytes() + _EXACT_TIME.encode())
-        COMPILER.run([*main, *verilate(design, folder, options, flags, runtime), *link], folder)
+        main = tracing + source.read_text(encoding="utf-8") + _EXACT_TIME
+        (folder / "main.cpp").write_text(main, encoding="utf-8")
+        model = verilate(design, folder, options, flags, runtime)
+        COMPILER.run(["main.cpp", *model, *link], folder)
 
     tools = [VERILATOR.identity(), COMPILER.identity(), version("cocotb")]
     inputs = [
