@@ -81,5 +81,5 @@ def repeat_warnings(reading: Reading) -> list[str]:
         return []
     return [
         f"the reading does not repeat within {REPEATS_DB} dB: a second record reads {second:.1f} "
-        "dB; the loop is tonal, or --points is too few"
+        "dB; the loop is tonal, or 1/f noise rules the lowest bins, or --points is too few"
     ]

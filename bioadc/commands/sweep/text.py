@@ -92,5 +92,6 @@ def yield_text(summary: Summary) -> str | None:
 
 
 def _name(summary: Summary, figure: str) -> str:
-    rests_on_power = figure in ("power_w", "walden_j", "schreier_db")
-    return LABELS[figure].name + (f" (power: {summary['power_label']})" if rests_on_power else "")
+    label = summary["power_label"]
+    labels = {"power_w": label, "walden_j": f"power: {label}", "schreier_db": f"power: {label}"}
+    return LABELS[figure].name + (f" ({labels[figure]})" if figure in labels else "")
