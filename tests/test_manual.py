@@ -44,7 +44,7 @@ def in_a_checkout(tmp_path, monkeypatch):
 def test_the_readme(capsys):
     run_page("README.md", capsys)
     exec(*blocks("README.md", "python"), {})
-    example = ROOT / "examples/circuits/ciff2"
+    example = ROOT / "examples/circuits/cmos2"
     (netlist,), (design,) = blocks("README.md", "spice"), blocks("README.md", "toml")
     assert {*netlist.split()} <= {*example.with_suffix(".cir").read_text().split()}
     assert (
