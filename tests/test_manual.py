@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 
+from bioadc.analog_models.circuit.ngspice.session import library
 from bioadc.base.tools import OPENSTA
 from bioadc.cli import main
 
@@ -41,6 +42,7 @@ def in_a_checkout(tmp_path, monkeypatch):
 
 
 @pytest.mark.quick
+@pytest.mark.skipif(not library(), reason="libngspice0 is not installed")
 def test_the_readme(capsys):
     run_page("README.md", capsys)
     exec(*blocks("README.md", "python"), {})
