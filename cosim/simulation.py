@@ -207,7 +207,8 @@ class Simulation:
             return
         text = f"{format_si(whole_s, 's', 3)} of signal will take about {left_s / 60:.0f} min"
         if faster := self.chain.faster_ways():
-            text += f". Ctrl-C keeps what is done. A shorter record is faster, and {faster}"
+            text += ". Once it has given words, Ctrl-C keeps them. "
+            text += f"A shorter record is faster, and {faster}"
         log.info("%s.", text)
 
     def _extent(self) -> tuple[float, float]:

@@ -33,6 +33,7 @@ from bioadc.cosim.front_end import NETLIST, FrontEnd
 
 _KEYS = (*keys.KEYS, "input", "output", "electrodes", "common_mode", "method")
 _LEAST_KEPT = 0.7
+_MATCHED_DB = 200.0  # beyond real parts, even with a driven leg
 _HOW = {
     "linear": "as a linear filter",
     "switched": "by the exact steps of its clock, with the noise that folds",
@@ -174,9 +175,14 @@ class UserFrontEnd(FrontEndPart):
         if not isinstance(running, RunningNetlist):
             return Review({NETLIST: readings | front_end_figures(stage, None, design.band_hz)}, [])
         readings |= front_end_figures(stage, running, design.band_hz)
-        note = printable(f"the front end runs {_HOW[running.method]}, as {running.reason}")
+        notes = [printable(f"the front end runs {_HOW[running.method]}, as {running.reason}")]
+        if (readings["cmrr_db"] or 0.0) > _MATCHED_DB:
+            notes.append(
+                f"the front end rejects the mains by over {_MATCHED_DB:g} dB only because its two "
+                "halves match exactly; give its parts their mismatch"
+            )
         warnings = list(map(printable, self._warnings(design, running, readings)))
-        return Review({NETLIST: readings}, warnings, [note])
+        return Review({NETLIST: readings}, warnings, notes)
 
     def _stage(self, design: Assembly) -> NetlistStage:
         return NetlistStage(

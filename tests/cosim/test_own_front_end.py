@@ -146,6 +146,16 @@ def test_mains_rejection_needs_the_common_mode(changed, tmp_path):
     assert mains_rejection_db(prepare(None, "ecg", config=config)) == pytest.approx(60, abs=0.3)
 
 
+@pytest.mark.parametrize("gain, is_matched", [(99.9, False), (100, True)])
+def test_a_rejection_from_exact_matching_is_noted(changed, tmp_path, gain, is_matched):
+    config = changed("amplifier")
+    config.write_text(config.read_text() + 'common_mode = "Vcm"')
+    netlist = f"t\nVcm cm 0 0\nVin in cm 0\nR1 in 0 1meg\nB1 out 0 v=100*v(in)-{gain}*v(cm)"
+    (tmp_path / "amplifier.cir").write_text(netlist)
+    notes = bioadc.convert(config=config, seconds=1).summary["notes"]
+    assert any("halves match exactly" in each for each in notes) == is_matched
+
+
 def test_a_driven_leg_divides_the_hum_of_our_own_chains():
     plain, driven = (
         mains_rejection_db(prepare("sd-ciff", "ecg", set={"electrodes.leg_gain": gain}))

@@ -145,7 +145,8 @@ def steady_state(amplifier: Amplifier, level: float) -> SteadyState:
             clock = probe.along(times, states)
             closing = (1 + 1e-7) * np.eye(equations.size) - clock.transition()
             leap = node_rows @ np.linalg.solve(closing, states[-1] - states[0])
-            largest = np.abs(leap).max()
+            if not np.isfinite(largest := np.abs(leap).max()):
+                break
             volts = node_rows @ states[0] + leap * min(1.0, _LONGEST_LEAP_V / (largest or 1.0))
             start = Rest(dict(zip(names, volts.tolist(), strict=False)))
             moved = np.abs(node_rows @ (states[-1] - states[0])).max()
