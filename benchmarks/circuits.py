@@ -63,6 +63,10 @@ def ten_times_the_nodes(folder):
     return changed_ciff2(folder, "large", lines)
 
 
+def rounded(value):
+    return f"{float(f'{value:.3g}'):.10g}"
+
+
 def main(folder, more):
     ciff2, fastest = EXAMPLES / "ciff2.toml", {"converter.steps": FASTEST_STEPS}
     cases = {
@@ -84,8 +88,8 @@ def main(folder, more):
     by_hand = min(each[0] for each in rounds)
     for name, times in zip(cases, zip(*rounds, strict=True), strict=True):
         scale, unit = (1e9, "ns") if min(times) < 1e-5 else (1e3, "ms")
-        span = f"{min(times) * scale:.3g} to {max(times) * scale:.3g} {unit}"
-        print(f"| {name} | {span} | {min(times) / by_hand:.3g} |")
+        span = f"{rounded(min(times) * scale)} to {rounded(max(times) * scale)} {unit}"
+        print(f"| {name} | {span} | {rounded(min(times) / by_hand)} |")
 
 
 if __name__ == "__main__":
