@@ -84,7 +84,7 @@ class FrontEnd:
         share = float(max(block.max(), -block.min())) / limit
         if not math.isfinite(share):
             raise BioadcError(
-                f"the front end has run away: what reaches the {name} is no finite voltage; "
+                f"the front end has run away: what reaches the {name} is not a finite voltage; "
                 "look for an unstable stage"
             )
         self.drive[name] = max(self.drive[name], share)

@@ -27,7 +27,7 @@ def clipping_warning(simulation: Simulation) -> str | None:
     try:
         simulation.chain.with_settings(settings)
     except BioadcError:
-        return f"{cause}, beyond what a setting can mend; check the input's level and --unit"
+        return f"{cause}, more than a setting can fix; check the input's level and --unit"
     return f"{cause}; widen its range with " + " ".join(map(_flag, settings, settings.values()))
 
 

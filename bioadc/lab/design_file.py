@@ -15,7 +15,7 @@ CONFIG_FORMAT = 1
 _CONFIG_KEYS = {"format": int, "chain": str, "preset": str, "seed": int, "adc_only": bool}
 _MAX_CONFIG_BYTES = 2**20
 _DEEPEST = 16
-_TOO_DEEP = f"nests arrays or tables over {_DEEPEST} deep, so it is no design file; check --config"
+_TOO_DEEP = f"nests arrays or tables over {_DEEPEST} deep, unlike any design file; check --config"
 
 
 def read_config(path: PathLike) -> tuple[dict[str, Any], dict[str, object]]:
@@ -49,7 +49,7 @@ def read_design_file(
         with Path(path).open("rb") as file:
             raw = file.read(_MAX_CONFIG_BYTES + 1)
         if len(raw) > _MAX_CONFIG_BYTES:
-            raise BioadcError(f"{path} is over 1 MB, so it is no parameter file; check --config")
+            raise BioadcError(f"{path} is over 1 MB, so it is not a parameter file; check --config")
         utf16 = raw[:2] in (b"\xff\xfe", b"\xfe\xff")
         document = tomllib.loads(raw.decode("utf-16" if utf16 else "utf-8-sig"))
     except OSError as error:

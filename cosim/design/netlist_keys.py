@@ -92,7 +92,7 @@ def _edits(table: Table) -> Edits:
     folders = tuple(map(table.path, table.texts("libraries")))
     for folder in folders:
         if not folder.is_dir():
-            raise table.error("libraries", f"names {folder}, which is no folder; check the path")
+            raise table.error("libraries", f"names {folder}, which is not a folder; check the path")
     return Edits(
         tuple(table.texts("remove")),
         "\n".join(table.texts("add")),

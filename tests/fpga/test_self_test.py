@@ -189,8 +189,8 @@ def test_what_is_no_stream_gets_one_line_and_leaves_nothing(self_test, capture, 
     for port, message in (
         ("loop://", "is a URL"),
         (tmp_path / "none", "No such file"),
-        (__file__, "no serial port"),
-        (os.devnull, "no serial port"),
+        (__file__, "not a serial port"),
+        (os.devnull, "not a serial port"),
     ):
         with pytest.raises(bioadc.BioadcError, match=message):
             bioadc.capture(port, out=tmp_path / "run")

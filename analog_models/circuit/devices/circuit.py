@@ -167,7 +167,7 @@ def _linear_device(element: Element) -> Device:
     if what := _OTHERS.get(card.text[0]):
         raise card.error(f"{card.head} is {what}", Unsupported)
     if card.text[0] not in DEVICES:
-        raise card.error(f"{card.head[:40]} is no element of SPICE; start a comment with *")
+        raise card.error(f"{card.head[:40]} is not an element of SPICE; start a comment with *")
     return DEVICES[card.text[0]].read(element)
 
 

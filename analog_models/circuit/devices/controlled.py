@@ -61,7 +61,7 @@ class ControlledSource(Device):
         except Random:
             raise
         except (ValueError, BioadcError):  # ngspice knows more functions than we do
-            what = f"{card.head} is a behavioural source that is no plain sum"
+            what = f"{card.head} is a behavioural source that is not a plain sum"
             raise card.error(what, Unsupported) from None
         if at.copies != 1:
             raise card.error(f"{card.head} is in an instance with m=", Unsupported)

@@ -137,7 +137,7 @@ class _Reader:
         if path not in self.files:
             try:
                 if os.path.exists(path) and not os.path.isfile(path):
-                    raise BioadcError(f"{path} is no plain file; check the path")
+                    raise BioadcError(f"{path} is not a plain file; check the path")
                 text = read_text(path, _MOST_BYTES, "check the path")
                 if _SPECTRE.search(text) and not re.search(r"(?i)lang\s*=\s*spice", text):
                     raise BioadcError(f"{path} is in Spectre's language; export it as SPICE")

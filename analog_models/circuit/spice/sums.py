@@ -58,7 +58,7 @@ class Sum:
                 case "*" | "/" as sign, other, fixed if not varies(fixed):
                     value = evaluate(fixed)
                     return _added((value if sign == "*" else 1 / value, weights_of(other)))
-            raise ValueError("it is no weighted sum")
+            raise ValueError("it is not a weighted sum")
 
         try:
             weights = _added((1, weights_of(parse(PROBE.sub(named, text)))))

@@ -32,7 +32,7 @@ class Port:
         if "://" in name:
             raise BioadcError(f"{name} is a URL; name a local port, such as /dev/ttyUSB1")
         if os.path.isfile(name) or os.path.isdir(name):
-            raise BioadcError(f"{name} is no serial port; {_ports_here()}")
+            raise BioadcError(f"{name} is not a serial port; {_ports_here()}")
         try:
             self._serial = _Serial(name, BAUD, timeout=_POLL_S, exclusive=True)
         except (OSError, ValueError) as error:
@@ -85,7 +85,7 @@ def _cause(error: Exception) -> str:
         return "permission denied; join the group that owns it, often dialout"
     if isinstance(known, BlockingIOError):
         return "another program holds it; close that"
-    return f"{os.strerror(number) if number else 'it is no serial port'}; {_ports_here()}"
+    return f"{os.strerror(number) if number else 'it is not a serial port'}; {_ports_here()}"
 
 
 def _ports_here() -> str:

@@ -52,7 +52,7 @@ class Capture:
         codes = self.between(start_s, math.inf)[:count]
         if len(codes) < count:
             raise BioadcError(
-                f"the digital half gave {len(codes)} words where {count} were due; "
+                f"the digital half gave {len(codes)} words instead of {count}; "
                 "check what drives out_valid"
             )
         return codes["time_s"], codes["code"].astype(float)

@@ -116,5 +116,5 @@ def _signal(path: Path, index: int, line: str) -> Signal:
         initial=int(initial),
         fault=""
         if gain
-        else f"{path.name} gives signal {index} a gain that is no number; correct it",
+        else f"{path.name} gives signal {index} a gain that is not a number; correct it",
     )

@@ -108,7 +108,7 @@ def linear_filter(it: Subject) -> None:
         with it.on_bits() as trial:
             found = it.codes(trial.play(bits.astype(float))["out"])["code"]
         if len(found) < _FILTER_WORDS:
-            raise Violation(f"{len(found)} words came where {count} were due")
+            raise Violation(f"{len(found)} words came instead of {count}")
         return found[-_FILTER_WORDS + 2 :]
 
     a, b, swapped = drifting(0.15, 0.85), drifting(0.15, 0.85), drifting(-0.5, 1.5)

@@ -112,7 +112,7 @@ PULSE = "V2 p 0 PULSE(0 1 0 1n 1n "
 @pytest.mark.parametrize(
     ("lines", "message"),
     [
-        ("?1 a b", r"line 5: \?1 is no element"),
+        ("?1 a b", r"line 5: \?1 is not an element"),
         ("R2 out 0", "line 5: r2 needs 2 nodes and a value"),
         ("R1 out 0 1", "line 5: there is another r1"),
         ("R2 out 0 4k7", "line 5: .*would read 4k7 as 4k"),
