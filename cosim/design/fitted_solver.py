@@ -10,7 +10,7 @@ from bioadc.analog_models.circuit.bench.wiring import Chip, Wiring
 from bioadc.analog_models.circuit.fitted.diagnosis import refuse_at_once
 from bioadc.analog_models.circuit.fitted.loop import FittedLoop, fitted_loop
 from bioadc.analog_models.circuit.fitted.records import STEPS
-from bioadc.analog_models.circuit.fitted.training import Training, duration_text
+from bioadc.analog_models.circuit.fitted.training import RECORD_CLOCKS, Training, duration_text
 from bioadc.base.units import format_si
 from bioadc.cosim.chains.chain import Review
 from bioadc.cosim.design.netlist_part import budget_summary
@@ -85,6 +85,11 @@ class Fitted(Solver):
             f"{format_si(error_v, 'V', 2)} in the band ({error_db:.0f} dBFS), referred to the "
             "netlist's input"
         )
+        slow = (
+            f"the map has seen records of only {format_si(RECORD_CLOCKS / wiring.clock_hz, 's', 2)}"
+            ", so a filter in the netlist that is slower than that, such as an AC-coupled input, "
+            "gets a wrong gain or seems to clip; move such a filter to [front_end]"
+        )
         warnings = []
         if abs(model.power_error) > _POWER_WITHIN:
             missed = f"{100 * model.power_error:+.0f} %"
@@ -96,7 +101,7 @@ class Fitted(Solver):
                 f"map was trained on, with inputs from {low} to {high}. That time counts as "
                 "clipped, and the recovery from it is not ngspice's"
             )
-        return Review(readings, warnings, [note])
+        return Review(readings, warnings, [note, slow])
 
     def _training(self, wiring: Wiring, chip: Chip, rtl: Design) -> Training:
         """The drives' widths are those of `wiring`, which has seen the RTL."""
