@@ -1,6 +1,6 @@
 """Figures as people read them, for the terminal and the reports alike."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 from bioadc.base.units import format_si
@@ -17,6 +17,11 @@ def number(value: Any, style: str, unit: str = "") -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"1 {noun}" if count == 1 else f"{count} {noun}s"
+
+
+def first_few(names: Collection[str], most: int) -> str:
+    more = len(names) - most
+    return ", ".join([*names][:most]) + (f" and {more} more" if more > 0 else "")
 
 
 def printable(text: str) -> str:

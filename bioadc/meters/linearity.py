@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from bioadc.base.arrays import twos_complement
 from bioadc.base.errors import BioadcError
 from bioadc.base.text import counted
 from bioadc.meters.periodogram import Array, checked_samples
@@ -15,7 +16,6 @@ from bioadc.meters.sine_fit import (
     fit_sine,
     glitches,
     is_twos_complement,
-    twos_complement,
     unsteadiness_db,
 )
 

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
+from bioadc.base.arrays import twos_complement
 from bioadc.meters.periodogram import Array
 
 _GLITCH_SIGMAS = 8
@@ -59,11 +60,6 @@ def fit_sine(values: Array, cycles: float | None = None) -> SineFit:
             break
         cycles += min(max(step, -0.25), 0.25)
     return SineFit(abs(cycles), amplitude, offset, ideal, values - ideal.clip(low, high))
-
-
-def twos_complement(codes: Array, bits: int) -> Array:
-    """Unsigned codes read as signed ones."""
-    return np.where(codes >= 2 ** (bits - 1), codes - 2**bits, codes)
 
 
 def is_twos_complement(codes: Array, bits: int) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bioadc.analog_models.parameters import ASSUMED, PUBLISHED, Block, parameter
+from bioadc.base.arrays import twos_complement
 from bioadc.base.units import PS_PER_S
 from bioadc.cosim.chains.event_options import AdaptiveStep, Beats, StepFollower
 from bioadc.cosim.engines.engine import Words
@@ -197,9 +198,3 @@ def event_levels(
 def _field(words: Words, offset: int, width: int, *, signed: bool = False) -> NDArray[np.int64]:
     bits = words["payload"].astype(np.int64) >> offset & (2**width - 1)
     return twos_complement(bits, width) if signed else bits
-
-
-def twos_complement(bits: NDArray[np.int64], width: int) -> NDArray[np.int64]:
-    """The lowest `width` bits as a signed number."""
-    half = 2 ** (width - 1)
-    return (bits + half) % (2 * half) - half

@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bioadc.analog_models.stage import Transfer
-from bioadc.base.arrays import Samples
-from bioadc.cosim.chains.coding import twos_complement
+from bioadc.base.arrays import Samples, twos_complement
 
 #: Gives so many words from reset, with the input held high (1), low (-1) or at zero (0).
 Hold = Callable[[int, int], NDArray[np.int64]]

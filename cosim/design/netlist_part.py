@@ -10,7 +10,7 @@ from bioadc.analog_models.circuit.devices.sources import Source
 from bioadc.analog_models.circuit.spice.netlist import Parameters
 from bioadc.analog_models.circuit.spice.sums import Sum
 from bioadc.base.errors import BioadcError
-from bioadc.base.text import printable
+from bioadc.base.text import first_few, printable
 from bioadc.base.units import ZERO_CELSIUS
 from bioadc.cosim.chains.chain import Chain
 from bioadc.cosim.chains.presets import Parameter
@@ -58,7 +58,9 @@ def netlist_notes(circuit: Circuit, probes: Iterable[Sum]) -> list[str]:
     """SPICE solves a circuit with a dangling node, but it is most often a misspelt name."""
     notes, read = list(circuit.deck.notes), {node for probe in probes for node in probe.nodes}
     if loose := [node for node in circuit.loose_ends if node not in read]:
-        notes.append(f"only one part touches the node {_some(loose)}; check the name")
+        notes.append(
+            f"only one part touches the node {first_few(loose, _MOST_NAMES)}; check the name"
+        )
     if circuit.is_random:
         notes.append("the netlist's random values are drawn once for each seed, unless it is ideal")
     return list(map(printable, notes))
@@ -72,16 +74,11 @@ def power_notes(circuit: Circuit, supplies: Collection[str], signal: str) -> lis
     others = [name for name in others if "." not in name and "bioadc_" not in name]
     left_out = ["the digital half"]
     if others:
-        left_out.append(f"the ideal sources {_some(others)}")
+        left_out.append(f"the ideal sources {first_few(others, _MOST_NAMES)}")
     if any("bioadc_" not in name for name in circuit.of_kind(ControlledSource)):
         left_out.append("what its controlled sources give")
-    listed = "; ".join(left_out)
-    return [printable(f"the analog power is that of {_some(supplies)}, and leaves out: {listed}")]
-
-
-def _some(names: Collection[str]) -> str:
-    more = len(names) - _MOST_NAMES
-    return ", ".join([*names][:_MOST_NAMES]) + (f" and {more} more" if more > 0 else "")
+    named, listed = first_few(supplies, _MOST_NAMES), "; ".join(left_out)
+    return [printable(f"the analog power is that of {named}, and leaves out: {listed}")]
 
 
 def parameter_rows(table: str, values: Parameters) -> list[Parameter]:

@@ -9,9 +9,8 @@ from numpy.typing import NDArray
 
 from bioadc.analog_models.loop import MAX_BLOCK
 from bioadc.analog_models.stage import Transfer
-from bioadc.base.arrays import Samples
+from bioadc.base.arrays import Samples, twos_complement
 from bioadc.cosim.chains.chain import Chain
-from bioadc.cosim.chains.coding import twos_complement
 from bioadc.cosim.design.dc_blocker import DcBlocker, find_dc_blocker
 from bioadc.cosim.design.port_map import PortMap
 from bioadc.cosim.design.trial import (

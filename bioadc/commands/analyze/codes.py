@@ -6,12 +6,12 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from bioadc.base.arrays import Samples
+from bioadc.base.arrays import Samples, twos_complement
 from bioadc.base.errors import BioadcError
 from bioadc.base.units import parse_si
 from bioadc.commands.analyze.reading import Conversions
 from bioadc.meters.bit_weights import fit_weights
-from bioadc.meters.sine_fit import fit_sine, is_twos_complement, twos_complement
+from bioadc.meters.sine_fit import fit_sine, is_twos_complement
 
 Weights = str | Sequence[float]
 

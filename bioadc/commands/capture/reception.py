@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bioadc.base.arrays import twos_complement
 from bioadc.base.spool import Spool
-from bioadc.cosim.chains.coding import CODE, Codes, twos_complement
+from bioadc.cosim.chains.coding import CODE, Codes
 from bioadc.fpga.frames import Frame
 from bioadc.rtl.beat_detector import FILTER_DELAY
 

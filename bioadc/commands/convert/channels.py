@@ -20,6 +20,7 @@ from bioadc.base.folders import PathLike, write_report, write_summary
 from bioadc.base.progress import progress_bar
 from bioadc.base.scratch import Scratch, naming_a_full_folder
 from bioadc.base.tables import write_columns
+from bioadc.base.text import first_few
 from bioadc.base.workers import run_jobs
 from bioadc.commands.convert.channels_report import channels_report
 from bioadc.commands.convert.job import Job, output_of, write_export
@@ -102,7 +103,7 @@ def convert_channels(
 
     others = [each.name for each in found.channels if not may_be_voltage(each.unit)]
     if others and is_all(selection.channel):
-        notes.append(f"left out, as no voltages: {_listed(others)}")
+        notes.append(f"left out, as no voltages: {first_few(others, _MOST_NAMED)}")
     if selection.noise is not None:
         notes.append("every channel gets the same stretch of the noise")
     shared = job.setup.summary()
@@ -215,13 +216,8 @@ def _merged(remarks: Mapping[str, Sequence[str]], *, named: bool = False) -> lis
     for remark in dict.fromkeys(each for own in remarks.values() for each in own):
         owners = [name for name, own in remarks.items() if remark in own]
         for_all = len(owners) == len(remarks) and not named
-        merged.append(remark if for_all else f"{_listed(owners)}: {remark}")
+        merged.append(remark if for_all else f"{first_few(owners, _MOST_NAMED)}: {remark}")
     return merged
-
-
-def _listed(names: Sequence[str]) -> str:
-    more = len(names) - _MOST_NAMED
-    return ", ".join(names[:_MOST_NAMED]) + (f" and {more} more" if more > 0 else "")
 
 
 def _write(folder: Path, result: ChannelRuns, job: Job) -> None:

@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from bioadc.base.arrays import Samples
+from bioadc.base.arrays import Samples, twos_complement
 from bioadc.base.errors import BioadcError
 from bioadc.base.units import PS_PER_S, format_si
 from bioadc.cosim.chains.chain import Chain
-from bioadc.cosim.chains.coding import UniformCoding, twos_complement
+from bioadc.cosim.chains.coding import UniformCoding
 from bioadc.cosim.engines.engine import Words
 from bioadc.cosim.signals import Signal
 from bioadc.lab.clipping import clipping_warning
